@@ -1,0 +1,45 @@
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <memory>
+#include <string>
+
+#include "nearfs/base/clock.h"
+#include "nearfs/base/database.h"
+#include "nearfs/base/executor.h"
+#include "nearfs/base/result.h"
+#include "nearfs/model/link.h"
+#include "nearfs/report.pb.h"
+
+namespace nearfs::origin {
+
+inline constexpr Duration kMinLease = std::chrono::seconds(1);
+inline constexpr Duration kMaxLease = std::chrono::hours(1);
+
+// The origin's engine: serves an export to caches. Thread-safe. Callbacks run on `events`.
+class Origin : public OriginEndpoint {
+ public:
+  struct Options {
+    std::string export_path;
+    Duration lease = std::chrono::seconds(30);
+  };
+
+  // All must outlive the engine, and both executors must stop before it is destroyed.
+  struct Environment {
+    Database& database;  // The engine's tables are the lower-case letters.
+    Clock& clock;
+    Executor& events;  // Runs one task at a time, in order.
+    Executor& disk;    // For reads and flushes of the export.
+    // Called once if the database fails. The engine has then stopped answering.
+    std::function<void(Error)> on_failure;
+  };
+
+  // Finishes a change that a crash interrupted. Fails if the database belongs to another export.
+  static Result<std::unique_ptr<Origin>> Open(const Options& options, Environment environment);
+
+  virtual void GetStatus(std::function<void(report::OriginStatus)> done) = 0;
+  virtual void ListXlds(std::function<void(report::XldList)> done) = 0;
+};
+
+}  // namespace nearfs::origin
