@@ -4,27 +4,13 @@
 
 namespace nearfs {
 
-wire::Level ToWire(Level level) {
-  switch (level) {
-    case Level::kData:
-      return wire::LEVEL_DATA;
-    case Level::kExclusive:
-      return wire::LEVEL_EXCLUSIVE;
-    case Level::kNone:
-      break;
-  }
-  return wire::LEVEL_NONE;
-}
+static_assert(Raw(Level::kData) == wire::LEVEL_DATA && Raw(Level::kShared) == wire::LEVEL_SHARED &&
+              Raw(Level::kExclusive) == wire::LEVEL_EXCLUSIVE);
+
+wire::Level ToWire(Level level) { return static_cast<wire::Level>(level); }
 
 Level FromWire(wire::Level level) {
-  switch (level) {
-    case wire::LEVEL_DATA:
-      return Level::kData;
-    case wire::LEVEL_EXCLUSIVE:
-      return Level::kExclusive;
-    default:
-      return Level::kNone;
-  }
+  return wire::Level_IsValid(level) ? static_cast<Level>(level) : Level::kNone;
 }
 
 uint64_t PositionOf(std::string_view name) {

@@ -16,17 +16,25 @@ namespace nearfs::cache {
 class FileSystem;
 class Kernel;
 
+enum class Mode : uint8_t {
+  kWriteBack,
+  kWriteAround,  // Every change is durable at the origin before its call returns.
+};
+
 // The cache's engine: a file system made from a store and a link to the origin. Thread-safe.
 // The callbacks of this class run on `events`.
 class Cache {
  public:
   struct Options {
+    Mode mode = Mode::kWriteBack;
+    bool offline_stale = false;  // Serve what is cached even when cut off and out of lease.
     bool sync_writes = false;  // Commit every change before answering.
     Duration commit_interval = std::chrono::seconds(1);
     Duration write_back_idle = std::chrono::seconds(5);
     Duration write_back_age = std::chrono::seconds(30);
     Duration xld_idle = std::chrono::seconds(10);
     size_t max_nodes = 300'000;  // Files known in memory, beyond those open or under an XLD.
+    uint64_t seed = 0;           // Of this mount's incarnation. Zero for a random one.
   };
 
   // All must outlive the engine, and both executors must stop before it is destroyed.
@@ -61,6 +69,15 @@ class Cache {
   virtual void Detach(Done done) = 0;
 
   virtual void GetStatus(std::function<void(report::CacheStatus)> done) = 0;
+
+  // A switch to write-around is done once all earlier changes are at the origin.
+  virtual void SetMode(Mode mode, Done done) = 0;
+
+  // Data that could not go to the origin. These block, on the local disk only. Export copies it
+  // into an existing folder, each file under its own relative path, and overwrites nothing.
+  virtual Result<report::SalvageList> ListSalvage() = 0;
+  virtual Result<report::SalvageList> ExportSalvage(int folder_fd) = 0;
+  virtual Result<report::SalvageList> DiscardSalvage() = 0;
 };
 
 }  // namespace nearfs::cache

@@ -21,12 +21,15 @@ inline constexpr uint64_t kMaxWindowBytes = 48 * kMiB;
 inline constexpr uint32_t kMaxNameBytes = 255;
 
 // The delegations, weakest first.
-enum class Level : uint8_t { kNone, kData, kExclusive };
+enum class Level : uint8_t { kNone, kData, kShared, kExclusive };
 
 wire::Level ToWire(Level level);
 Level FromWire(wire::Level level);
 
 enum class RequestId : uint64_t {};
+
+// One mount of a cache folder.
+enum class Incarnation : uint64_t {};
 
 // File ids, grant numbers and versions are a prefix and a counter. The origin hands out each
 // prefix once: to a mount, or to itself when it starts.

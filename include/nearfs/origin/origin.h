@@ -23,6 +23,12 @@ class Origin : public OriginEndpoint {
   struct Options {
     std::string export_path;
     Duration lease = std::chrono::seconds(30);
+    // The scrubbers.
+    Duration delegation_idle = std::chrono::minutes(15);
+    uint64_t max_xlds = 1'000'000;
+    int full_percent = 90;  // Of the export's disk. Above it, unused space grants are taken back.
+    // Look for edits made directly in the export. If not, they are noticed only at a grant.
+    bool watch_export = true;
   };
 
   // All must outlive the engine, and both executors must stop before it is destroyed.
@@ -40,6 +46,16 @@ class Origin : public OriginEndpoint {
 
   virtual void GetStatus(std::function<void(report::OriginStatus)> done) = 0;
   virtual void ListXlds(std::function<void(report::XldList)> done) = 0;
+
+  // Takes XLDs from their holders without asking: those at or below `path` (empty for all), and of
+  // the peer of that name (empty for all). Reports which, once that is durable. With `dry_run`,
+  // only reports.
+  struct Selection {
+    std::string path;
+    std::string peer;
+    bool dry_run = false;
+  };
+  virtual void Revoke(Selection selection, std::function<void(report::XldList)> done) = 0;
 };
 
 }  // namespace nearfs::origin
