@@ -1,0 +1,41 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "nearfs/base/clock.h"
+#include "nearfs/report.pb.h"
+
+// What a mount has yet to write back, as read from its status.
+namespace nearfs::cli {
+
+bool AllAtOrigin(const report::CacheStatus& status);
+
+// "1.5 MiB in 3 files".
+std::string DescribeBacklog(const report::CacheStatus& status);
+
+// What a daemon that ended in this state has left undone, and what to do about it; nothing if all
+// is done.
+std::optional<std::string> DescribeLeftovers(const report::CacheStatus& status,
+                                             const std::string& cache_folder);
+
+// Decides when waiting for write-back has stopped being worth it.
+class Patience {
+ public:
+  // Long enough for the link to redial.
+  static constexpr Duration kWhileDisconnected = std::chrono::seconds(5);
+  // Long enough for a batch to cross a slow link.
+  static constexpr Duration kWithoutProgress = std::chrono::seconds(60);
+
+  explicit Patience(Instant now) : progressed_(now), connected_(now) {}
+
+  // Call it now and then with the latest status.
+  bool HasRunOut(const report::CacheStatus& status, Instant now);
+
+ private:
+  report::CacheStatus last_;
+  Instant progressed_;
+  Instant connected_;
+};
+
+}  // namespace nearfs::cli

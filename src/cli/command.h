@@ -1,0 +1,70 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "nearfs/base/clock.h"
+#include "nearfs/base/result.h"
+
+namespace CLI {  // NOLINT(readability-identifier-naming): the library's name.
+class App;
+}  // namespace CLI
+
+namespace nearfs::cli {
+
+// Checks the text of an argument and stores its value. A failure makes the call a wrong one.
+using Reader = std::function<Status(std::string_view text)>;
+
+// Readers. The target must outlive the parse; Command::Runs gives such a place.
+Reader Text(std::string& target);
+Reader Number(int& target, int least, int most);
+Reader Size(uint64_t& target_bytes, uint64_t least_bytes);
+Reader Time(Duration& target, Duration least, Duration most);
+
+template <typename T>
+Reader Parsed(T& target, Result<T> (*parse)(std::string_view)) {
+  return [&target, parse](std::string_view text) -> Status {
+    NEARFS_ASSIGN(target, parse(text));
+    return {};
+  };
+}
+
+// Describes a command to the parser. This is all of CLI11 that the commands see, because its
+// header takes longer to compile than any of them.
+class Command {
+ public:
+  // Builds the tree of commands, runs the one that is called, and reports its failure in one line.
+  // Returns the exit code: 0, 1 for a failure, or 2 for a wrong call.
+  static int Main(int argc, const char* const* argv, void (*describe)(Command nearfs));
+
+  Command Add(const std::string& name, const std::string& help);
+
+  // Sets what the command does. Returns the arguments that `run` will get, for the readers to fill.
+  template <typename Arguments>
+  Arguments& Runs(Status (*run)(const Arguments&)) {
+    const auto arguments = std::make_shared<Arguments>();
+    SetAction([run, arguments] { return run(*arguments); });
+    return *arguments;
+  }
+
+  void Argument(const std::string& name, Reader read, const std::string& help);
+  void OptionalArgument(const std::string& name, Reader read, const std::string& help);
+  // `usage` is as in "--state DIR". An option that is repeated is read each time.
+  void Option(const std::string& usage, Reader read, const std::string& help);
+  void RequiredOption(const std::string& usage, Reader read, const std::string& help);
+  void Flag(const std::string& name, bool& target, const std::string& help);
+
+ private:
+  using Action = std::function<Status()>;
+
+  Command(CLI::App& app, Action& chosen) : app_(app), chosen_(chosen) {}
+  void SetAction(Action action);
+
+  CLI::App& app_;
+  Action& chosen_;
+};
+
+}  // namespace nearfs::cli

@@ -1,0 +1,19 @@
+#pragma once
+
+#include "cli/command.h"
+
+// Each adds its command to `nearfs`, from a file of its own. docs/commands.md is their manual.
+namespace nearfs::cli {
+
+void AddOrigin(Command& nearfs);
+void AddPeer(Command& nearfs);
+void AddXld(Command& nearfs);
+
+void AddMount(Command& nearfs);
+void AddUnmount(Command& nearfs);
+void AddFlush(Command& nearfs);
+void AddCheck(Command& nearfs);
+
+void AddStatus(Command& nearfs);
+
+}  // namespace nearfs::cli

@@ -1,0 +1,63 @@
+#include <sys/stat.h>
+
+#include "cli/admin_client.h"
+#include "cli/commands.h"
+#include "cli/output.h"
+#include "nearfs/base/text.h"
+
+namespace nearfs::cli {
+namespace {
+
+using namespace std::chrono_literals;
+
+struct Arguments {
+  std::string path;
+};
+
+struct Target {
+  MountEntry mount;
+  FileId file = kRootId;
+};
+
+Result<Target> FindTarget(const std::string& path) {
+  NEARFS_ASSIGN(const Location location, Locate(path));
+  // With no stat, which could wait for the origin.
+  if (location.path == location.mount.mountpoint) return Target{.mount = location.mount};
+
+  struct stat found{};
+  if (stat(path.c_str(), &found) != 0) {
+    const Error error{.code = errno};
+    return Fail(error.code, "cannot flush " + Show(path) + ": " + error.Message() +
+                                "; name the mountpoint to flush everything");
+  }
+  NEARFS_ASSIGN(const MountTable mounts, MountTable::Read());
+  const std::optional<MountEntry> mount = mounts.WithDevice(found.st_dev);
+  if (!mount) return Fail(EXDEV, Show(path) + " leads out of the mount; name a file within it");
+  return Target{.mount = *mount, .file = FileId{found.st_ino}};
+}
+
+Status Run(const Arguments& arguments) {
+  NEARFS_ASSIGN(const Target target, FindTarget(arguments.path));
+  NEARFS_ASSIGN(rpc::AdminCall flush, CallMount(target.mount, FlushRequest(target.file)));
+  // An outage may last, so say once what the wait is for.
+  while (!flush.Await(2s)) {
+    const Result<admin::Response> response = AskMount(target.mount, StatusRequest());
+    if (!response) break;
+    if (response->cache_status().connected()) continue;
+    Remark("waiting for the origin: " + Printable(response->cache_status().link_error()));
+    break;
+  }
+  const Result<admin::Response> flushed = flush.Receive();
+  if (!flushed) return Fail(flushed.error().Within("cannot flush " + Show(arguments.path)));
+  return {};
+}
+
+}  // namespace
+
+void AddFlush(Command& nearfs) {
+  Command command = nearfs.Add("flush", "Wait until what has been written is safe at the origin");
+  Arguments& arguments = command.Runs(Run);
+  command.Argument("PATH", Text(arguments.path), "A file, or a directory for its whole mount");
+}
+
+}  // namespace nearfs::cli

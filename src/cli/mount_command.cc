@@ -1,0 +1,129 @@
+#include <sys/stat.h>
+
+#include <absl/strings/str_split.h>
+
+#include "cli/commands.h"
+#include "cli/log.h"
+#include "cli/mount_daemon.h"
+#include "cli/mountpoint.h"
+#include "cli/places.h"
+#include "cli/units.h"
+#include "nearfs/fuse/mount.h"
+
+namespace nearfs::cli {
+namespace {
+
+struct Arguments {
+  std::string mountpoint;
+  std::string cache;
+  std::string token;
+  bool foreground = false;
+  MountSettings settings;
+};
+
+// Clears what a daemon that was killed has left there.
+Status VacateMountpoint(const Path& mountpoint) {
+  NEARFS_ASSIGN(const MountTable mounts, MountTable::Read());
+  const std::optional<MountEntry> old = mounts.At(mountpoint);
+  if (!old) return {};
+  if (IsDead(*old)) return ClearDead(*old);
+  return Fail(EBUSY, Show(mountpoint) + " is already a nearfs mount; `nearfs unmount` it first");
+}
+
+Status CheckMountpoint(const Path& mountpoint) {
+  struct stat found{};
+  int code = stat(mountpoint.c_str(), &found) == 0 ? 0 : errno;
+  if (code == 0 && !S_ISDIR(found.st_mode)) code = ENOTDIR;
+  // fusermount3 would refuse only after the token was used.
+  if (code == 0 && geteuid() != 0 && access(mountpoint.c_str(), W_OK) != 0) code = errno;
+  if (code == 0) return {};
+  return Fail(code, "cannot mount at " + Show(mountpoint) + ": " + Error{.code = code}.Message() +
+                        "; name a directory that exists and that this user can write in");
+}
+
+// All that can be refused without a word to the origin.
+Result<MountSettings> Prepare(const Arguments& arguments) {
+  MountSettings settings = arguments.settings;
+  if (!arguments.token.empty()) {
+    NEARFS_ASSIGN(settings.site.token, rpc::Token::Parse(arguments.token));
+  }
+  NEARFS_TRY(fuse::Mount::Probe(settings.options));
+
+  NEARFS_ASSIGN(const MountTable mounts, MountTable::Read());
+  NEARFS_ASSIGN(settings.mountpoint, mounts.Resolve(arguments.mountpoint));
+  NEARFS_ASSIGN(settings.site.folder, CacheFolder(arguments.cache, settings.site.origins.front()));
+  if (IsWithin(settings.site.folder, settings.mountpoint) ||
+      IsWithin(settings.mountpoint, settings.site.folder / kStoreName)) {
+    return Fail(EINVAL, "the mount would cover its own cache folder, " +
+                            Show(settings.site.folder) + "; give a --cache outside the mountpoint");
+  }
+  // Before the cache folder is locked: until then a killed daemon may still hold it.
+  NEARFS_TRY(VacateMountpoint(settings.mountpoint));
+  NEARFS_TRY(CheckMountpoint(settings.mountpoint));
+  return settings;
+}
+
+Status Run(const Arguments& arguments) {
+  NEARFS_ASSIGN(const MountSettings settings, Prepare(arguments));
+  if (arguments.foreground) {
+    return ServeMount(settings, []() -> Status {
+      LogToStandardError();
+      return {};
+    });
+  }
+  return RunInBackground([&](const std::function<void()>& ready) {
+    return ServeMount(settings, [&]() -> Status {
+      NEARFS_TRY(LogToFile(settings.site.folder / kLogName));
+      ready();
+      return {};
+    });
+  });
+}
+
+Reader MountOptions(std::vector<std::string>& options) {
+  return [&options](std::string_view text) -> Status {
+    for (const auto option : absl::StrSplit(std::string(text), ',', absl::SkipEmpty())) {
+      options.emplace_back(option);
+    }
+    return {};
+  };
+}
+
+void AddTimings(Command& command, cache::Cache::Options& engine) {
+  const auto add = [&](const std::string& flag, Duration& target, const std::string& help) {
+    command.Option(flag + " TIME",
+                   Time(target, std::chrono::milliseconds(10), std::chrono::days(1)),
+                   help + " [" + FormatDuration(target) + "]");
+  };
+  add("--commit-interval", engine.commit_interval, "How soon a change survives power loss");
+  add("--write-back-idle", engine.write_back_idle, "Write an open file back after this pause");
+  add("--write-back-age", engine.write_back_age, "Write a file back once dirty for this long");
+  add("--xld-idle", engine.xld_idle, "Give up the XLD of a clean, closed file after this long");
+}
+
+}  // namespace
+
+void AddMount(Command& nearfs) {
+  Command command = nearfs.Add("mount", "Mount an origin's directory, with a cache on this disk");
+  Arguments& arguments = command.Runs(Run);
+  Site::Settings& site = arguments.settings.site;
+  command.Argument("HOST:PORT", Parsed(site.origins, rpc::Address::ParseList),
+                   "The origin; if it has several addresses, put commas between them");
+  command.Argument("MOUNTPOINT", Text(arguments.mountpoint), "An existing directory");
+  command.Option("--cache DIR", Text(arguments.cache),
+                 "The cache folder [/var/lib/nearfs/caches/HOST_PORT, or under ~/.local/state]");
+  command.Option("--join TOKEN", Text(arguments.token),
+                 "From `nearfs peer invite`; needed only the first time");
+  command.Flag("--foreground", arguments.foreground, "Do not detach, and log to standard error");
+  command.Option("--cache-size SIZE", Size(site.store.size_bytes, store::kMinSizeBytes),
+                 "Bounds the cache folder [as before; at first 1/4 of the free space, up to 100G]");
+  command.Option("--journals N", Number(site.store.journals, 1, store::kMaxJournals),
+                 "How many journals commit side by side [one for each core]");
+  command.Flag("--sync-writes", site.engine.sync_writes, "Commit every change before answering");
+  AddTimings(command, site.engine);
+  command.Option("-o OPTIONS", MountOptions(arguments.settings.options),
+                 "Mount options, such as ro,noexec");
+  command.Option("--log-level LEVEL", SetLogLevel, "debug, info, warning or error [info]");
+}
+
+}  // namespace nearfs::cli

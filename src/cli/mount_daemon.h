@@ -1,0 +1,22 @@
+#pragma once
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "cli/site.h"
+#include "nearfs/base/result.h"
+
+namespace nearfs::cli {
+
+struct MountSettings {
+  Site::Settings site;
+  Path mountpoint;  // Resolved.
+  std::vector<std::string> options;
+};
+
+// Mounts, calls `ready`, and serves until it is unmounted or gets SIGTERM or SIGINT. If `ready`
+// fails, so does this. There must be no other threads yet.
+Status ServeMount(const MountSettings& settings, const std::function<Status()>& ready);
+
+}  // namespace nearfs::cli

@@ -1,0 +1,60 @@
+#include <fcntl.h>
+
+#include "cli/admin_client.h"
+#include "cli/commands.h"
+#include "cli/log.h"
+#include "cli/origin_daemon.h"
+#include "cli/places.h"
+
+namespace nearfs::cli {
+namespace {
+
+struct Arguments {
+  std::string directory;
+  std::string state;
+  OriginSettings settings;
+};
+
+Result<Path> FindExport(const std::string& given) {
+  NEARFS_ASSIGN(const MountTable mounts, MountTable::Read());
+  NEARFS_ASSIGN(const Path path, mounts.Resolve(given));
+  const UniqueFd directory(open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+  if (directory.valid()) return path;
+  const Error error{.code = errno};
+  return Fail(error.code, "cannot export " + Show(given) + ": " + error.Message() +
+                              "; name a directory that exists and that this user can read");
+}
+
+Status Run(const Arguments& arguments) {
+  OriginSettings settings = arguments.settings;
+  NEARFS_ASSIGN(const Path exported, FindExport(arguments.directory));
+  NEARFS_ASSIGN(settings.state, StateFolder(arguments.state));
+  if (IsWithin(settings.state, exported)) {
+    return Fail(EINVAL, "the state folder " + Show(settings.state) +
+                            " is inside the export, where every site could read its keys; give a "
+                            "--state outside it");
+  }
+  if (IsWithin(exported, settings.state / kKeysName) ||
+      IsWithin(exported, settings.state / kDatabaseName)) {
+    return Fail(EINVAL, Show(exported) + " is part of the state folder; export another directory");
+  }
+  settings.engine.export_path = exported;
+  return ServeOrigin(settings);
+}
+
+}  // namespace
+
+void AddOrigin(Command& nearfs) {
+  Command command = nearfs.Add("origin", "Serve a directory to caches, in the foreground");
+  Arguments& arguments = command.Runs(Run);
+  command.Argument("DIR", Text(arguments.directory), "The directory to export, as it stands");
+  command.Option("--listen HOST:PORT", Parsed(arguments.settings.listen, rpc::Address::Parse),
+                 "Where to listen [every address, port 7420]");
+  AddStateOption(command, arguments.state);
+  command.Option("--lease TIME",
+                 Time(arguments.settings.engine.lease, origin::kMinLease, origin::kMaxLease),
+                 "How long a site that is cut off may serve what it has read [30s]");
+  command.Option("--log-level LEVEL", SetLogLevel, "debug, info, warning or error [info]");
+}
+
+}  // namespace nearfs::cli

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "cli/mount_table.h"
+#include "nearfs/base/result.h"
+#include "nearfs/rpc/address.h"
+
+// Where the daemons keep their files, and where the commands find them.
+namespace nearfs::cli {
+
+// What a state folder and a cache folder hold.
+inline constexpr const char* kKeysName = "keys";
+inline constexpr const char* kDatabaseName = "db";        // State.
+inline constexpr const char* kSocketName = "admin.sock";  // State.
+inline constexpr const char* kStoreName = "store";        // Cache.
+inline constexpr const char* kLogName = "nearfs.log";     // Cache.
+
+// The folder that was given, or else the default; resolved.
+Result<Path> StateFolder(const std::string& given);
+Result<Path> CacheFolder(const std::string& given, const rpc::Address& origin);
+
+// Each place where a mount's daemon may have its socket.
+std::vector<Path> SocketsOf(const MountEntry& mount);
+
+// The first of those whose folder is, or can be made, this user's alone.
+Result<Path> PrepareSocketOf(const MountEntry& mount);
+
+}  // namespace nearfs::cli
