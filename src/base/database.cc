@@ -82,6 +82,15 @@ Result<std::unique_ptr<Database>> Database::Open(const std::string& path, const 
   tuning.stats_dump_period_sec = 0;
   tuning.stats_persist_period_sec = 0;
   if (options.env != nullptr) tuning.env = options.env;
+  if (options.frugal) {
+    tuning.level0_file_num_compaction_trigger = 2;
+    tuning.level_compaction_dynamic_level_bytes = true;
+    tuning.max_bytes_for_level_base = 4 * options.write_buffer_bytes;
+    tuning.target_file_size_base = options.write_buffer_bytes;
+    tuning.max_manifest_file_size = options.write_buffer_bytes;
+  }
+  // It would otherwise start 16 threads just to open its tables.
+  tuning.max_file_opening_threads = 1;
 
   rocksdb::BlockBasedTableOptions table;
   table.block_cache = rocksdb::NewLRUCache(options.read_cache_bytes);
@@ -126,5 +135,11 @@ Status Database::Put(std::string_view key, std::string_view value) {
 Status Database::Delete(std::string_view key) { return Convert(db_->Delete({}, key)); }
 
 Status Database::Sync() { return Convert(db_->SyncWAL()); }
+
+Status Database::WriteSynced(const Batch& batch) {
+  rocksdb::WriteOptions writing;
+  writing.sync = true;
+  return Convert(db_->Write(writing, batch.batch_.get()));
+}
 
 }  // namespace nearfs

@@ -50,6 +50,8 @@ class Database {
     uint64_t write_buffer_bytes = 32 * kMiB;
     uint64_t read_cache_bytes = 32 * kMiB;
     rocksdb::Env* env = nullptr;  // The real disk unless given. Must outlive the database.
+    // Compacts early, to keep the folder within a few write buffers of what the rows take.
+    bool frugal = false;
   };
 
   // Changes that are stored together or not at all.
@@ -90,6 +92,8 @@ class Database {
   Status Put(std::string_view key, std::string_view value);
   Status Delete(std::string_view key);
   Status Sync();
+  // Write and Sync in one. The batch is not visible before it is durable.
+  Status WriteSynced(const Batch& batch);
 
  private:
   explicit Database(std::unique_ptr<rocksdb::DB> db);
