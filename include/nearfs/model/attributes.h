@@ -33,6 +33,11 @@ struct Attributes {
   friend bool operator==(const Attributes&, const Attributes&) = default;
 };
 
+// The mode of a file after a write by someone who is not root.
+constexpr uint32_t WithoutSetuid(uint32_t mode) {
+  return mode & ~((mode & S_IXGRP) != 0 ? S_ISUID | S_ISGID : S_ISUID);
+}
+
 wire::Time ToWire(Timestamp time);
 Timestamp FromWire(const wire::Time& time);
 

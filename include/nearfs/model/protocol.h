@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <string_view>
 
@@ -18,6 +19,9 @@ inline constexpr uint64_t kMaxFetchBytes = 1 * kMiB;
 inline constexpr uint64_t kMaxInlineBytes = 64 * kKiB;
 // A cache has at most this much in unacknowledged batches, give or take one batch.
 inline constexpr uint64_t kMaxWindowBytes = 48 * kMiB;
+inline constexpr int kMaxBatchFiles = 256;
+// A cache renews its lease at least this often.
+inline constexpr std::chrono::seconds kRenewInterval{1};
 inline constexpr uint32_t kMaxNameBytes = 255;
 
 // The delegations, weakest first.

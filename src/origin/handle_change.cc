@@ -1,0 +1,153 @@
+#include <algorithm>
+#include <memory>
+
+#include <absl/container/btree_map.h>
+
+#include "origin/change_plan.h"
+#include "origin/handlers.h"
+
+namespace nearfs::origin {
+namespace {
+
+using Change = wire::Request::Change;
+using Claims = std::vector<DelegationTable::Claim>;
+using Versions = absl::btree_map<FileId, uint64_t>;
+
+void ForgetOutcomes(Core& core, PeerId peer, RequestId below) {
+  RequestId& forgotten = core.sessions.Of(peer).outcomes_from;
+  // Starting where we stopped keeps the scan off the rows deleted so far.
+  core.catalog->Scan(rows::Outcomes(peer), rows::Outcome(peer, forgotten).key,
+                     [&](std::string_view key, const state::Outcome&) {
+                       const RequestId request{Key::NumberAt(key, 1)};
+                       if (request < below) core.catalog->Delete(rows::Outcome(peer, request));
+                       return request < below;
+                     });
+  forgotten = std::max(forgotten, below);
+}
+
+void AddEdit(const wire::Name& name, FileId file, uint32_t type, wire::Answer& answer) {
+  wire::Answer::Edit& edit = *answer.add_edits();
+  edit.set_directory(name.directory());
+  edit.mutable_entry()->set_name(name.name());
+  edit.mutable_entry()->set_file(Raw(file));
+  edit.mutable_entry()->set_type(type);
+}
+
+// The level at which the requester gets a file that it has just changed.
+Level Reward(Core& core, PeerId peer, const Change& change, FileId file, bool just_made) {
+  const wire::Mutation::Create& create = change.mutation().create();
+  if (just_made && change.want_xld() && FileId{create.file()} == file && S_ISREG(create.mode())) {
+    return Level::kExclusive;
+  }
+  const bool contended =
+      core.delegations.contention().Remaining(file, core.clock.Now()) > Duration();
+  return core.table.CanShare(peer, file) && !contended ? Level::kData : Level::kNone;
+}
+
+// `before` has the content versions that the change replaced. It is empty for a repeated request,
+// since other changes may have followed.
+wire::Answer Describe(Core& core, PeerId peer, const Change& change, const state::Outcome& outcome,
+                      const Versions& before) {
+  const wire::Name* set = NameSet(change.mutation());
+  const wire::Name* removed = NameRemoved(change.mutation());
+  const FileId subject{outcome.subject()};
+  const FileId victim{outcome.victim()};
+  absl::btree_set<FileId> files = {subject, victim};
+  for (const wire::Name* name : {set, removed}) {
+    if (name != nullptr) files.insert(FileId{name->directory()});
+  }
+  files.erase(kNoFile);
+
+  wire::Answer answer;
+  answer.set_offset(outcome.offset());
+  for (const FileId id : files) {
+    Result<File> file = core.tree->Find(id);
+    if (!file) {
+      if (!core.catalog->Get(rows::File(id))) {
+        *answer.add_grants() = core.delegations.Removed(peer, id);
+      }
+      continue;
+    }
+    const Level level =
+        id == victim ? Level::kNone : Reward(core, peer, change, id, !before.empty());
+    wire::Grant& grant = *answer.add_grants() = core.delegations.Grant(peer, *file, level);
+    if (const auto old = before.find(id); old != before.end())
+      grant.set_edited_version(old->second);
+    if (level == Level::kExclusive) answer.set_space_bytes(core.space.Refill(peer));
+    if (id == subject && set != nullptr) AddEdit(*set, id, file->real.attributes().type(), answer);
+  }
+  if (removed != nullptr && (subject != kNoFile || victim != kNoFile)) {
+    AddEdit(*removed, kNoFile, 0, answer);
+  }
+  return answer;
+}
+
+bool MustPark(Core& core, PeerId peer, const Change& change, const ChangePlan& plan) {
+  if (!plan.orphans_victim) return false;
+  const FileId victim{plan.intent.victim()};
+  const bool holds = core.table.Held(peer, victim).level != Level::kNone;
+  const bool open_there =
+      FileId{change.not_open()} != victim && (holds || core.delegations.OpenAt(peer, victim));
+  // Under its other names the file needs whatever the requester has yet to write back.
+  return open_there || core.delegations.OpenElsewhere(peer, victim) ||
+         (holds && plan.victim_has_other_links);
+}
+
+Result<wire::Answer> Apply(Core& core, Asker asker, const Change& change, ChangePlan& plan) {
+  NEARFS_TRY(core.space.Admit(plan.new_bytes));
+  Versions before;
+  for (const DelegationTable::Claim& claim : plan.claims) {
+    if (const auto record = core.catalog->Get(rows::File(claim.file))) {
+      before[claim.file] = record->content_version();
+    }
+  }
+  plan.intent.set_peer(Raw(asker.peer));
+  plan.intent.set_request(Raw(asker.request));
+  plan.intent.set_park_victim(MustPark(core, asker.peer, change, plan));
+  if (const Status applied = core.changer.Apply(plan.intent); !applied) {
+    // Part may have happened, which the requester must not miss.
+    for (const auto& [file, version] : before) {
+      const auto record = core.catalog->Get(rows::File(file));
+      if (!record || record->content_version() != version) {
+        core.table.RecallTo(asker.peer, file, Level::kNone);
+      }
+    }
+    return Fail(applied.error());
+  }
+  const FileId made{change.mutation().create().file()};
+  if (const auto record = core.catalog->Get(rows::File(made))) {
+    before[made] = record->content_version();  // Tells the cache that it is still empty.
+  }
+  const auto outcome = core.catalog->Get(rows::Outcome(asker.peer, asker.request));
+  return Describe(core, asker.peer, change, outcome.value_or(state::Outcome()), before);
+}
+
+// Names may change while the request waits, so it is planned again when its turn comes.
+void Attempt(Core& core, Asker asker, std::shared_ptr<const Change> change, const Claims& cleared) {
+  const IdPrefix prefix{core.sessions.Of(asker.peer).record.id_prefix()};
+  Result<ChangePlan> plan = PlanChange(*core.tree, prefix, change->mutation());
+  if (!plan) {
+    core.sessions.Answer(asker.peer, asker.request, Fail(plan.error()));
+  } else if (plan->claims == cleared) {
+    core.sessions.Answer(asker.peer, asker.request, Apply(core, asker, *change, *plan));
+  } else {
+    core.turns.Await(asker, plan->claims,
+                     [&core, asker, change = std::move(change), claims = plan->claims] {
+                       Attempt(core, asker, change, claims);
+                     });
+  }
+}
+
+}  // namespace
+
+void HandleChange(Core& core, Asker asker, Change change) {
+  if (const auto outcome = core.catalog->Get(rows::Outcome(asker.peer, asker.request))) {
+    core.sessions.Answer(asker.peer, asker.request,
+                         Describe(core, asker.peer, change, *outcome, {}));
+    return;
+  }
+  ForgetOutcomes(core, asker.peer, RequestId{change.answered_below()});
+  Attempt(core, asker, std::make_shared<const Change>(std::move(change)), {});
+}
+
+}  // namespace nearfs::origin

@@ -1,0 +1,162 @@
+#include <absl/container/flat_hash_set.h>
+#include <spdlog/spdlog.h>
+
+#include "nearfs/base/text.h"
+#include "origin/handlers.h"
+
+namespace nearfs::origin {
+namespace {
+
+// The XLDs on record were granted to another copy of the cache folder, which may have used them.
+void Fence(Core& core, const Session& session, const wire::Attach& attach) {
+  const PeerId peer = session.peer;
+  spdlog::warn("the cache folder of {} was cloned or rolled back; its XLDs are revoked",
+               Printable(session.record.name()));
+  for (const FileId file : core.table.FilesOf(peer)) {
+    if (core.table.Held(peer, file).level == Level::kExclusive) {
+      core.delegations.Revoke(file, /*resumable=*/true);
+    }
+  }
+  // This copy must not replay its changes over newer ones from the other.
+  core.catalog->ForEach(rows::Revocations(peer), [&](std::string_view key, state::Revocation old) {
+    if (old.last_batch() <= attach.last_batch()) return;
+    old.clear_content_version();
+    core.catalog->Put(rows::Revocation(peer, GrantId{Key::NumberAt(key, 1)}), old);
+  });
+}
+
+void ForgetUnclaimedRevocations(Core& core, PeerId peer, const wire::Attach& attach) {
+  absl::flat_hash_set<GrantId> claimed;
+  for (const wire::Attach::Claim& claim : attach.claims()) {
+    if (claim.level() == wire::LEVEL_EXCLUSIVE) claimed.insert(GrantId{claim.number()});
+  }
+  core.catalog->ForEach(rows::Revocations(peer), [&](std::string_view key, const auto&) {
+    const GrantId number{Key::NumberAt(key, 1)};
+    if (!claimed.contains(number)) core.catalog->Delete(rows::Revocation(peer, number));
+  });
+}
+
+bool ReclaimXld(Core& core, PeerId peer, const wire::Attach::Claim& claim, wire::Attached& reply) {
+  const FileId id{claim.file()};
+  const DelegationTable::Holding held = core.table.Held(peer, id);
+  if (held.level != Level::kExclusive || held.number != GrantId{claim.number()}) {
+    core.delegations.Lower(peer, id, Level::kNone);
+    return false;
+  }
+  // Granting anew repeats a recall that the old connection may have lost.
+  core.table.Grant(peer, id, held.level, held.number, held.used);
+  // The answer to the peer's own link, rename or unlink may have been lost too.
+  const auto record = core.catalog->Get(rows::File(id));
+  if (!record) {
+    *reply.add_grants() = core.delegations.Removed(peer, id);
+  } else if (record->version() != claim.version() || record->parked()) {
+    if (Result<File> file = core.tree->Locate(id)) {
+      *reply.add_grants() = core.delegations.Grant(peer, *file, Level::kNone);
+    }
+  }
+  return true;
+}
+
+bool ReclaimShared(Core& core, PeerId peer, const wire::Attach::Claim& claim, bool lease_kept) {
+  const FileId id{claim.file()};
+  bool current = false;
+  if (core.table.Held(peer, id).level != Level::kNone) {  // Then it has been watched.
+    const auto record = core.catalog->Get(rows::File(id));
+    current = record && record->version() == claim.version();
+  } else if (const Result<File> file = core.tree->Find(id)) {
+    current = file->record.version() == claim.version();
+    core.watcher.Cover(*file);
+  }
+  core.delegations.Lower(peer, id, Level::kNone);
+  const Level level = FromWire(claim.level());
+  const bool valid = current && (lease_kept || level == Level::kData);
+  // Under a lease the peer's kernel may still use even a void claim, so others must wait for it.
+  if (!(valid || lease_kept) || !core.table.Compatible(peer, id, level)) return false;
+  core.table.Grant(peer, id, level, GrantId{claim.number()}, core.clock.Now());
+  return valid;
+}
+
+void Reclaim(Core& core, PeerId peer, const wire::Attach& attach, bool lease_kept,
+             wire::Attached& reply) {
+  absl::flat_hash_set<FileId> claimed;
+  for (const wire::Attach::Claim& claim : attach.claims()) {
+    const FileId file{claim.file()};
+    if (claim.open()) core.delegations.SetOpen(peer, file, true);
+    const Level level = FromWire(claim.level());
+    if (level != Level::kNone) {
+      claimed.insert(file);
+      const bool valid = level == Level::kExclusive ? ReclaimXld(core, peer, claim, reply)
+                                                    : ReclaimShared(core, peer, claim, lease_kept);
+      if (!valid) reply.add_void_claims(claim.file());
+    }
+    if (!lease_kept) continue;
+    for (const wire::Lock& lock : claim.locks()) core.locks.Set(file, FromWire(lock, peer));
+  }
+  // Either the grant or the return was lost.
+  for (const FileId file : core.table.FilesOf(peer)) {
+    if (!claimed.contains(file)) core.delegations.Lower(peer, file, Level::kNone);
+  }
+}
+
+}  // namespace
+
+Session* HandleAttach(Core& core, ConnectionId connection, const wire::Attach& attach) {
+  const auto [session, lease_kept, diverged] = core.sessions.Admit(connection, attach);
+  if (session == nullptr) return nullptr;
+  const PeerId peer = session->peer;
+  core.turns.CancelAll(peer);
+  core.locks.CancelAll(peer);
+  core.locks.DropAll(peer);
+  core.delegations.CloseAll(peer);
+  if (diverged) {
+    Fence(core, *session, attach);
+  } else {
+    ForgetUnclaimedRevocations(core, peer, attach);
+  }
+
+  wire::ToCache message;
+  wire::Attached& reply = *message.mutable_attached();
+  Reclaim(core, peer, attach, lease_kept, reply);
+  core.space.SetWanted(peer, attach.space_wanted_bytes());
+  core.space.Refill(peer);
+  reply.set_session(session->record.session());
+  reply.set_id_prefix(session->record.id_prefix());
+  reply.set_lease_ms(session->record.lease_ms());
+  reply.set_last_batch(session->record.last_batch());
+  reply.set_space_bytes(session->record.space_bytes());
+  *reply.mutable_limits() = core.limits;
+  spdlog::info("{} attached with {} claims, {} of them void", Printable(session->record.name()),
+               attach.claims_size(), reply.void_claims_size());
+  core.sessions.Greet(peer, std::move(message));
+
+  core.turns.ResendProbes(peer);
+  core.table.SetSilent(peer, false);
+  core.table.SetGrace(core.sessions.AnyReclaiming());
+  core.delegations.Reap();
+  return session;
+}
+
+void HandleReturns(Core& core, PeerId peer, const wire::Returns& returns) {
+  for (const wire::Probe& probe : returns.probes()) core.turns.OnProbed(peer, probe);
+  for (const wire::Return& returned : returns.returns()) core.delegations.OnReturn(peer, returned);
+  for (const uint64_t file : returns.closed()) core.delegations.SetOpen(peer, FileId{file}, false);
+  if (returns.space_bytes() > 0) core.space.Reduce(peer, returns.space_bytes());
+  for (const uint64_t id : returns.abandoned()) {
+    const RequestId request{id};
+    if (core.turns.Cancel({.peer = peer, .request = request}) || core.locks.Cancel(peer, request)) {
+      core.sessions.Answer(peer, request, Fail(EINTR));
+    }
+  }
+}
+
+void HandleDetach(Core& core, Asker asker) {
+  Session& session = core.sessions.Of(asker.peer);
+  if (core.table.CountsOf(asker.peer).xlds == 0) {
+    core.space.Reduce(asker.peer, session.record.space_bytes());
+  }
+  core.delegations.EndLease(session);
+  core.sessions.Answer(asker.peer, asker.request, wire::Answer());
+  spdlog::info("{} unmounted", Printable(session.record.name()));
+}
+
+}  // namespace nearfs::origin

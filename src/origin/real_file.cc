@@ -1,0 +1,186 @@
+#include "origin/real_file.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <linux/openat2.h>
+#include <sys/syscall.h>
+#include <sys/sysmacros.h>
+
+#include <array>
+#include <climits>
+#include <memory>
+#include <utility>
+
+#include "nearfs/base/checksum.h"
+#include "nearfs/model/protocol.h"
+
+namespace nearfs::origin {
+namespace {
+
+Result<UniqueFd> OpenBeneath(int directory, const std::string& path) {
+  const open_how how{.flags = O_PATH | O_NOFOLLOW | O_CLOEXEC,
+                     .resolve = RESOLVE_BENEATH | RESOLVE_NO_SYMLINKS};
+  UniqueFd fd(static_cast<int>(syscall(SYS_openat2, directory, path.c_str(), &how, sizeof how)));
+  if (!fd.valid()) return FailErrno("open");
+  return fd;
+}
+
+Timestamp FromStatx(const statx_timestamp& time) {
+  return {.seconds = time.tv_sec, .nanos = time.tv_nsec};
+}
+
+}  // namespace
+
+Result<RealFile> RealFile::OpenRoot(const std::string& path) {
+  UniqueFd fd(open(path.c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC));
+  if (!fd.valid()) return FailErrno("open");
+  return Adopt(std::move(fd));
+}
+
+Result<RealFile> RealFile::Adopt(UniqueFd fd) {
+  RealFile file;
+  file.fd_ = std::move(fd);
+  NEARFS_TRY(file.Restat());
+  return file;
+}
+
+Result<RealFile> RealFile::Below(const std::vector<std::string>& path) const {
+  UniqueFd reached;
+  std::string rest = ".";
+  for (const std::string& name : path) {
+    if (rest.size() + 1 + name.size() >= PATH_MAX) {
+      NEARFS_ASSIGN(reached, OpenBeneath(reached.valid() ? reached.get() : fd(), rest));
+      rest = ".";
+    }
+    rest.append("/").append(name);
+  }
+  NEARFS_ASSIGN(reached, OpenBeneath(reached.valid() ? reached.get() : fd(), rest));
+  return Adopt(std::move(reached));
+}
+
+Result<UniqueFd> RealFile::Open(int flags) const {
+  const std::string path = proc_path();
+  flags |= O_CLOEXEC;
+  UniqueFd opened(open(path.c_str(), flags | O_NOATIME));
+  if (!opened.valid() && errno == EPERM) opened = UniqueFd(open(path.c_str(), flags));
+  if (!opened.valid() && errno == EACCES && MayLendPermissions()) {
+    const uint32_t mode = attributes_.mode & kPermissionBits;
+    NEARFS_TRY(CheckCall(chmod(path.c_str(), mode | S_IRUSR | S_IWUSR), "chmod"));
+    opened = UniqueFd(open(path.c_str(), flags | O_NOATIME));
+    const Status outcome = CheckCall(opened.get(), "open");
+    NEARFS_TRY(CheckCall(chmod(path.c_str(), mode), "chmod"));
+    NEARFS_TRY(outcome);
+  }
+  if (!opened.valid()) return FailErrno("open");
+  return opened;
+}
+
+bool RealFile::MayLendPermissions() const {
+  constexpr uint32_t kBoth = S_IRUSR | S_IWUSR;
+  return attributes_.uid != 0 && (attributes_.mode & kBoth) != kBoth &&
+         attributes_.uid == geteuid();
+}
+
+Result<std::vector<std::string>> RealFile::ReadDirectory() const {
+  NEARFS_ASSIGN(UniqueFd opened, Open(O_RDONLY | O_DIRECTORY));
+  const std::unique_ptr<DIR, int (*)(DIR*)> stream(fdopendir(opened.get()), closedir);
+  if (!stream) return FailErrno("list");
+  opened.Release();
+  std::vector<std::string> names;
+  for (;;) {
+    errno = 0;
+    const dirent* entry = readdir(stream.get());  // NOLINT(concurrency-mt-unsafe): not shared.
+    if (entry == nullptr) break;
+    if (CheckName(entry->d_name)) names.emplace_back(entry->d_name);
+  }
+  if (errno != 0) return FailErrno("list");
+  return names;
+}
+
+Result<std::string> RealFile::ReadLink() const {
+  std::string target(PATH_MAX, '\0');
+  const ssize_t length = readlinkat(fd(), "", target.data(), target.size());
+  NEARFS_TRY(CheckCall(length, "readlink"));
+  target.resize(length);
+  return target;
+}
+
+Status RealFile::SetOwner(uint32_t uid, uint32_t gid) const {
+  if (uid == attributes_.uid && gid == attributes_.gid) return {};
+  return CheckCall(fchownat(fd(), "", uid, gid, AT_EMPTY_PATH), "chown");
+}
+
+Status RealFile::SetMode(uint32_t mode) const {
+  mode &= kPermissionBits;
+  if (S_ISLNK(attributes_.mode) || mode == (attributes_.mode & kPermissionBits)) return {};
+  return CheckCall(chmod(proc_path().c_str(), mode), "chmod");
+}
+
+Status RealFile::SetTimes(std::optional<Timestamp> atime, std::optional<Timestamp> mtime) const {
+  if (!atime && !mtime) return {};
+  const auto convert = [](std::optional<Timestamp> time) {
+    return time ? ToTimespec(*time) : timespec{.tv_nsec = UTIME_OMIT};
+  };
+  const std::array times = {convert(atime), convert(mtime)};
+  return CheckCall(utimensat(fd(), "", times.data(), AT_EMPTY_PATH), "set times");
+}
+
+Status RealFile::Flush() const {
+  if (!attributes_.is_regular() && !attributes_.is_directory()) return {};
+  NEARFS_ASSIGN(const UniqueFd opened, Open(O_RDONLY));
+  return CheckCall(fsync(opened.get()), "fsync");
+}
+
+Status RealFile::Restat() {
+  struct statx info{};
+  NEARFS_TRY(
+      CheckCall(statx(fd(), "", AT_EMPTY_PATH, STATX_BASIC_STATS | STATX_BTIME, &info), "stat"));
+  attributes_ = {.mode = info.stx_mode,
+                 .uid = info.stx_uid,
+                 .gid = info.stx_gid,
+                 .nlink = info.stx_nlink,
+                 .size = info.stx_size,
+                 .sectors = info.stx_blocks,
+                 .rdev = makedev(info.stx_rdev_major, info.stx_rdev_minor),
+                 .atime = FromStatx(info.stx_atime),
+                 .mtime = FromStatx(info.stx_mtime),
+                 .ctime = FromStatx(info.stx_ctime)};
+  device_ = makedev(info.stx_dev_major, info.stx_dev_minor);
+  inode_ = info.stx_ino;
+  const bool has_birth = (info.stx_mask & STATX_BTIME) != 0;
+  birth_ns_ = has_birth ? (info.stx_btime.tv_sec * 1'000'000'000) + info.stx_btime.tv_nsec : 0;
+  return {};
+}
+
+std::string RealFile::proc_path() const { return "/proc/self/fd/" + std::to_string(fd()); }
+
+state::Identity RealFile::identity() const {
+  state::Identity identity;
+  identity.set_inode(inode_);
+  identity.set_birth_ns(birth_ns_);
+  identity.set_type(attributes_.type());
+  return identity;
+}
+
+bool RealFile::Is(const state::Identity& identity) const {
+  return identity.inode() == inode_ && identity.birth_ns() == birth_ns_ &&
+         identity.type() == attributes_.type();
+}
+
+bool RealFile::IsSameAs(const RealFile& other) const {
+  return device_ == other.device_ && inode_ == other.inode_;
+}
+
+uint64_t RealFile::fingerprint() const {
+  const Attributes& a = attributes_;
+  const std::array<uint64_t, 6> fields = {a.size,        static_cast<uint64_t>(a.mtime.seconds),
+                                          a.mtime.nanos, static_cast<uint64_t>(a.ctime.seconds),
+                                          a.ctime.nanos, inode_};
+  return Checksum({reinterpret_cast<const char*>(fields.data()), sizeof fields});
+}
+
+bool IsAbsence(const Error& error) {
+  return error.code == ENOENT || error.code == ENOTDIR || error.code == ELOOP;
+}
+
+}  // namespace nearfs::origin

@@ -1,0 +1,163 @@
+#include "origin/receiver.h"
+
+#include <fcntl.h>
+
+#include <algorithm>
+
+#include <spdlog/spdlog.h>
+
+#include "nearfs/base/text.h"
+#include "origin/content.h"
+
+namespace nearfs::origin {
+namespace {
+
+constexpr uint64_t kMaxEarlyBytes = 2 * kMaxWindowBytes;
+// Each takes a descriptor until its group is flushed.
+constexpr size_t kMaxGroupFiles = 256;
+
+}  // namespace
+
+void Receiver::OnBatch(wire::Batch batch) {
+  const uint64_t number = batch.number();
+  if (number <= core_.sessions.Of(peer_).record.last_batch() || early_.contains(number)) return;
+  early_bytes_ += batch.ByteSizeLong();
+  if (early_bytes_ > kMaxEarlyBytes || batch.shipments_size() > kMaxBatchFiles) {
+    spdlog::warn("{} has sent more than the protocol allows",
+                 Printable(core_.sessions.Of(peer_).record.name()));
+    core_.sessions.Disconnect(peer_);
+    return;
+  }
+  early_.emplace(number, std::move(batch));
+  Advance();
+}
+
+void Receiver::OnAttach() {
+  early_.clear();
+  early_bytes_ = 0;
+}
+
+void Receiver::Advance() {
+  const Session& session = core_.sessions.Of(peer_);
+  while (session.connection && open_.files.size() < kMaxGroupFiles) {
+    const auto next = early_.extract(session.record.last_batch() + 1);
+    if (!next) break;
+    early_bytes_ -= next.mapped().ByteSizeLong();
+    Apply(next.mapped());
+  }
+  if (flushing_ || open_.receipts.empty()) return;
+  flushing_ = true;
+  core_.environment.disk.Post([this, group = std::exchange(open_, {})]() mutable {
+    for (auto& [id, written] : group.files) {
+      written.flushed = CheckCall(fsync(written.fd.get()), "fsync");
+    }
+    core_.Post([this, group = std::move(group)]() mutable { Acknowledge(std::move(group)); });
+  });
+}
+
+void Receiver::Apply(const wire::Batch& batch) {
+  Session& session = core_.sessions.Of(peer_);
+  Receipt& receipt = open_.receipts.emplace_back();
+  receipt.connection = session.connection;
+  receipt.applied.set_number(batch.number());
+  session.record.set_last_batch(batch.number());
+  core_.sessions.Save(session);
+
+  std::vector<const wire::Batch::Shipment*> accepted;
+  for (const wire::Batch::Shipment& shipment : batch.shipments()) {
+    const FileId file{shipment.file()};
+    const auto xld = core_.catalog->Get(rows::Xld(file));
+    if (!xld || PeerId{xld->peer()} != peer_ || xld->number() != shipment.grant()) {
+      Refuse(receipt.applied, file, {.code = ESTALE, .cause = "the XLD has been revoked"});
+    } else if (xld->removed()) {
+      continue;
+    } else if (const Status announced = Announce(shipment, batch.number()); !announced) {
+      Refuse(receipt.applied, file, announced.error());
+    } else {
+      accepted.push_back(&shipment);
+    }
+  }
+  if (!core_.catalog->Sync()) return;  // The engine stops before it acknowledges.
+  for (const wire::Batch::Shipment* shipment : accepted) {
+    receipt.files.push_back(FileId{shipment->file()});
+    if (const Status applied = Apply(*shipment); !applied) {
+      Refuse(receipt.applied, receipt.files.back(), applied.error());
+    }
+    for (const wire::Mutation& mutation : shipment->mutations()) {
+      receipt.bytes += mutation.write().data().size();
+    }
+  }
+}
+
+// Records that the file is about to change, which must be durable before it does.
+Status Receiver::Announce(const wire::Batch::Shipment& shipment, uint64_t batch) {
+  NEARFS_ASSIGN(File file, core_.tree->Find(FileId{shipment.file()}));
+  if (!core_.table.XldOf(file.id)) return Fail(ESTALE, "the file was edited in the export");
+  file.record.set_unflushed_in_run(Raw(core_.catalog->run()));
+  file.record.set_last_batch(batch);
+  if (shipment.content_changed()) file.record.set_content_version(shipment.grant());
+  core_.catalog->Put(rows::File(file.id), file.record);
+  core_.table.Touch(peer_, file.id, core_.clock.Now());
+  return {};
+}
+
+Status Receiver::Apply(const wire::Batch::Shipment& shipment) {
+  NEARFS_ASSIGN(File file, core_.tree->Locate(FileId{shipment.file()}));
+  if (!open_.files.contains(file.id)) {
+    NEARFS_ASSIGN(UniqueFd fd, core_.tree->OpenForIo(file, O_WRONLY));
+    open_.files[file.id].fd = std::move(fd);
+  }
+  const int fd = open_.files[file.id].fd.get();
+  // An origin that is not root may write to files whose attributes it cannot set.
+  const bool owner = core_.limits.privileged() || file.real.attributes().uid == core_.limits.uid();
+  Status status;
+  for (const wire::Mutation& mutation : shipment.mutations()) {
+    status = ChangeContent(file.real, fd, mutation);
+    if (!status && !owner && status.error().code == EPERM && mutation.has_set_attributes()) {
+      status = {};
+    }
+    if (!status) break;
+    *file.record.mutable_ctime() =
+        ToWire(std::max(FromWire(mutation.time()), FromWire(file.record.ctime())));
+  }
+  core_.tree->Remember(file);
+  sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE);  // A head start for the flush.
+  return status;
+}
+
+void Receiver::Acknowledge(Group group) {
+  for (const auto& [id, written] : group.files) {
+    auto record = core_.catalog->Get(rows::File(id));
+    if (!record || open_.files.contains(id)) continue;
+    record->set_unflushed_in_run(0);
+    core_.catalog->Put(rows::File(id), *record);
+  }
+  for (Receipt& receipt : group.receipts) {
+    for (const FileId file : receipt.files) {
+      const auto written = group.files.find(file);
+      if (written == group.files.end() || written->second.flushed) continue;
+      Refuse(receipt.applied, file, written->second.flushed.error());
+    }
+    // A cache that hears nothing sends the data again, under the grant that Attached told it.
+    if (receipt.connection != core_.sessions.Of(peer_).connection) continue;
+    const uint64_t spent =
+        receipt.applied.refusals().empty() ? core_.space.Reduce(peer_, receipt.bytes) : 0;
+    receipt.applied.set_space_bytes(static_cast<int64_t>(core_.space.Refill(peer_) - spent));
+    wire::ToCache message;
+    *message.mutable_applied() = std::move(receipt.applied);
+    core_.sessions.Send(peer_, std::move(message));
+  }
+  flushing_ = false;
+  Advance();
+}
+
+void Receiver::Refuse(wire::Applied& applied, FileId file, const Error& error) {
+  wire::Applied::Refusal& refusal = *applied.add_refusals();
+  refusal.set_file(Raw(file));
+  *refusal.mutable_failure() = ToWire(error);
+  refusal.set_path(core_.tree->PathOf(file));
+  spdlog::warn("refused write-back of {} from {}: {}", Printable(refusal.path()),
+               Printable(core_.sessions.Of(peer_).record.name()), error.Message());
+}
+
+}  // namespace nearfs::origin

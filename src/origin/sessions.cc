@@ -1,0 +1,180 @@
+#include "origin/sessions.h"
+
+#include <algorithm>
+
+#include <fmt/format.h>
+#include <spdlog/spdlog.h>
+
+#include "nearfs/base/text.h"
+#include "nearfs/model/attributes.h"
+
+namespace nearfs::origin {
+namespace {
+
+bool Includes(const google::protobuf::RepeatedField<uint64_t>& numbers, uint64_t number) {
+  return std::find(numbers.begin(), numbers.end(), number) != numbers.end();
+}
+
+Status CheckAttach(const state::Peer& record, const wire::Attach& attach) {
+  if (attach.protocol() != kProtocolVersion) {
+    return Fail(EPROTO, fmt::format("the origin speaks protocol {} and this cache {}; upgrade the "
+                                    "older of the two",
+                                    kProtocolVersion, attach.protocol()));
+  }
+  const bool replaced =
+      attach.incarnation() != record.incarnation() &&
+      (attach.session() != 0 || Includes(record.ancestors(), attach.incarnation()));
+  if (replaced && record.incarnation() != 0) {
+    return Fail(EBUSY,
+                "a copy of this cache folder has been mounted since; unmount this one, and give "
+                "each mount a folder that has joined by itself");
+  }
+  return {};
+}
+
+}  // namespace
+
+wire::ToCache Envelope(RequestId request, Result<wire::Answer> answer) {
+  wire::ToCache message;
+  if (answer) {
+    *message.mutable_answer() = *std::move(answer);
+  } else {
+    *message.mutable_answer()->mutable_failure() = ToWire(answer.error());
+  }
+  message.mutable_answer()->set_id(Raw(request));
+  return message;
+}
+
+wire::Answer Again() {
+  wire::Answer answer;
+  answer.set_again(true);
+  return answer;
+}
+
+Sessions::Sessions(Catalog& catalog, Clock& clock, Duration lease)
+    : catalog_(catalog), clock_(clock), lease_(lease) {
+  catalog_.ForEach(rows::Peers(), [&](std::string_view key, const state::Peer& record) {
+    Session& session = Of(PeerId{Key::NumberAt(key, 0)});
+    session.record = record;
+    session.heard = clock_.Now();  // It may have renewed just before we stopped.
+    session.reclaiming = session.has_lease();
+  });
+}
+
+void Sessions::Open(std::shared_ptr<CacheConnection> connection, PeerIdentity peer) {
+  const ConnectionId id = connection->id();
+  links_[id] = {.connection = std::move(connection), .peer = std::move(peer)};
+}
+
+Session* Sessions::Close(ConnectionId connection) {
+  Session* session = Attached(connection);
+  if (session != nullptr) session->connection = nullptr;
+  links_.erase(connection);
+  return session;
+}
+
+Sessions::Admission Sessions::Admit(ConnectionId connection, const wire::Attach& attach) {
+  const auto link = links_.find(connection);
+  if (link == links_.end()) return {};
+  Session& session = Of(link->second.peer.id);
+  state::Peer& record = session.record;
+  record.set_name(link->second.peer.name);
+  if (const Status status = CheckAttach(record, attach); !status) {
+    spdlog::warn("refused {}: {}", Printable(record.name()), status.error().cause);
+    wire::ToCache message;
+    *message.mutable_attached()->mutable_refusal() = ToWire(status.error());
+    outbox_.emplace_back(link->second.connection, std::move(message));
+    return {};
+  }
+  const bool same_mount = attach.incarnation() == record.incarnation();
+  if (same_mount && attach.attempt() <= record.attempt()) {
+    link->second.connection->Close();  // Delayed, and overtaken by a later connection.
+    return {};
+  }
+  const bool known_past =
+      same_mount || record.incarnation() == 0 || Includes(attach.ancestors(), record.incarnation());
+  const Admission admission{
+      .session = &session,
+      .lease_kept = same_mount && session.has_lease() && attach.session() == record.session(),
+      .diverged = !same_mount && (!known_past || record.last_batch() > attach.last_batch())};
+
+  if (session.connection != link->second.connection) Disconnect(session.peer);
+  if (!same_mount) StartIncarnation(session, attach);
+  if (!admission.lease_kept) record.set_session(catalog_.New<uint64_t>());
+  record.set_attempt(attach.attempt());
+  record.set_last_batch(std::max(record.last_batch(), attach.last_batch()));
+  // A lease never shrinks within a session, as the cache may not hear of it.
+  const uint64_t lease_ms = lease_ / std::chrono::milliseconds(1);
+  record.set_lease_ms(admission.lease_kept ? std::max(record.lease_ms(), lease_ms) : lease_ms);
+  session.connection = link->second.connection;
+  session.heard = clock_.Now();
+  session.reclaiming = false;
+  Save(session);
+  return admission;
+}
+
+void Sessions::StartIncarnation(Session& session, const wire::Attach& attach) {
+  session.record.set_incarnation(attach.incarnation());
+  *session.record.mutable_ancestors() = attach.ancestors();
+  session.outcomes_from = {};
+  session.record.set_id_prefix(Raw(catalog_.NewPrefix()));
+  catalog_.ForEach(rows::Outcomes(session.peer), [&](std::string_view key, const state::Outcome&) {
+    catalog_.Delete(rows::Outcome(session.peer, RequestId{Key::NumberAt(key, 1)}));
+  });
+}
+
+void Sessions::Disconnect(PeerId peer) {
+  if (const auto connection = std::exchange(Of(peer).connection, nullptr)) connection->Close();
+}
+
+void Sessions::EndLease(Session& session) {
+  session.record.set_session(0);
+  session.reclaiming = false;
+  Save(session);
+}
+
+Session* Sessions::Attached(ConnectionId connection) {
+  const auto link = links_.find(connection);
+  if (link == links_.end()) return nullptr;
+  const auto found = sessions_.find(link->second.peer.id);
+  const bool attached =
+      found != sessions_.end() && found->second->connection == link->second.connection;
+  return attached ? found->second.get() : nullptr;
+}
+
+Session& Sessions::Of(PeerId peer) {
+  std::unique_ptr<Session>& session = sessions_[peer];
+  if (!session) session = std::make_unique<Session>(Session{.peer = peer});
+  return *session;
+}
+
+bool Sessions::AnyReclaiming() const {
+  return std::any_of(sessions_.begin(), sessions_.end(),
+                     [](const auto& item) { return item.second->reclaiming; });
+}
+
+void Sessions::Send(PeerId peer, wire::ToCache message) {
+  if (const auto& connection = Of(peer).connection) {
+    outbox_.emplace_back(connection, std::move(message));
+  }
+}
+
+void Sessions::Greet(PeerId peer, wire::ToCache message) {
+  if (const auto& connection = Of(peer).connection) {
+    outbox_.emplace(outbox_.begin(), connection, std::move(message));
+  }
+}
+
+void Sessions::Answer(PeerId peer, RequestId request, Result<wire::Answer> answer) {
+  Send(peer, Envelope(request, std::move(answer)));
+}
+
+Status Sessions::Flush() {
+  NEARFS_TRY(catalog_.Sync());
+  for (auto& [connection, message] : std::exchange(outbox_, {})) {
+    connection->Send(Lane::kControl, std::move(message));
+  }
+  return {};
+}
+
+}  // namespace nearfs::origin

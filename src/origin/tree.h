@@ -1,0 +1,81 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "origin/catalog.h"
+#include "origin/real_file.h"
+
+namespace nearfs::origin {
+
+// Holds, under their ids, the files that are open somewhere and have no name. It is in the
+// export's root, is never listed, and exists only while it is needed.
+inline const std::string kHiddenFolder = ".nearfs-unlinked";
+
+// A file of the export, as the catalog and the disk know it.
+struct File {
+  FileId id{};
+  state::File record;
+  RealFile real;
+};
+
+// Maps ids to the real files of the export. Gives ids to files as it first meets them, and notices
+// edits that were made behind the origin's back. Not thread-safe.
+class Tree {
+ public:
+  // Told of a file that was edited or removed directly, while its path can still be asked for.
+  using EditHandler = std::function<void(FileId)>;
+
+  static Result<std::unique_ptr<Tree>> Open(const std::string& path, Catalog& catalog);
+  void OnEdit(EditHandler handler) { on_edit_ = std::move(handler); }
+
+  // ---- With a check for direct edits. ESTALE if the file is gone. ----
+
+  Result<File> Find(FileId id);
+  Result<File> FindDirectory(FileId id);
+  // Find, for an entry of a directory that is at hand.
+  Result<File> FindIn(const File& directory, const wire::Entry& entry);
+
+  // The file of that name, or kNoFile.
+  Result<FileId> Lookup(File& directory, const std::string& name);
+  Result<wire::Answer::Page> List(File& directory, uint64_t position, bool one_name);
+
+  // ---- Without one, for those who are changing the export. ----
+
+  Result<File> Locate(FileId id);
+  // Stores the record, and accepts the real file's present state as our own doing.
+  void Remember(File& file);
+  Result<UniqueFd> OpenForIo(File& file, int flags);
+  void Register(FileId id, const RealFile& real, Timestamp ctime);
+  void AddName(FileId id, const wire::Name& name);
+  // Forgets the file too, if that leaves it with no name and it is not parked.
+  void DropName(FileId id, const wire::Name& name);
+  void Forget(FileId id);
+
+  // ---- Looking ----
+
+  Attributes AttributesOf(const File& file) const;
+  // Relative to the export; empty for the root and for a file with no name.
+  std::string PathOf(FileId id);
+  const RealFile& root() const { return root_; }
+
+ private:
+  Tree(RealFile root, Catalog& catalog) : root_(std::move(root)), catalog_(catalog) {}
+
+  std::optional<std::vector<std::string>> PathTo(const wire::Name& name);
+  void CheckForEdit(File& file);
+  Status Scan(File& directory);
+  void Adopt(const wire::Name& name, const RealFile& real);
+  void Lose(FileId id, const wire::Name& name);
+
+  RealFile root_;
+  Catalog& catalog_;
+  EditHandler on_edit_ = [](FileId) {};
+};
+
+wire::Name MakeName(FileId directory, std::string_view name);
+
+}  // namespace nearfs::origin
