@@ -92,6 +92,18 @@ class DiskStore final : public Store {
     });
   }
 
+  Status Outdate(FileId id, Range range, const FileInfo& info) override {
+    NEARFS_TRY(CheckLabel(info.label));
+    NEARFS_TRY(CheckSpan(info.size, 0));
+    return Update(id, [&](File& file) -> Status {
+      NEARFS_TRY(RequireKnown(file));
+      if (file.GetBacklog().dirty) return Fail(EINVAL, "a dirty file cannot be out of date");
+      Change change{.size = info.size, .label = info.label};
+      if (range.Overlaps(kWholeFile)) change.drops.push_back(range.Intersect(kWholeFile));
+      return recorder_.Append(file, std::move(change));
+    });
+  }
+
   Status Fill(FileId id, uint64_t offset, std::string_view data) override {
     NEARFS_TRY(CheckSpan(offset, data.size()));
     NEARFS_TRY(health_.Check());

@@ -28,7 +28,7 @@ class Cache {
   struct Options {
     Mode mode = Mode::kWriteBack;
     bool offline_stale = false;  // Serve what is cached even when cut off and out of lease.
-    bool sync_writes = false;  // Commit every change before answering.
+    bool sync_writes = false;    // Commit every change before answering.
     Duration commit_interval = std::chrono::seconds(1);
     Duration write_back_idle = std::chrono::seconds(5);
     Duration write_back_age = std::chrono::seconds(30);

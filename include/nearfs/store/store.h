@@ -17,7 +17,7 @@ namespace nearfs::store {
 // No Write or Fill is larger.
 inline constexpr uint64_t kMaxWriteBytes = 1 * kMiB;
 // No label is larger.
-inline constexpr uint64_t kMaxLabelBytes = 512;
+inline constexpr uint64_t kMaxLabelBytes = 5 * kKiB;
 // A dirty data record covers this much of a file's dirty data.
 inline constexpr uint64_t kDdrBytes = 20'000'000;
 
@@ -70,17 +70,17 @@ struct Usage {
   uint64_t capacity_bytes = 0;  // Of the pool.
   uint64_t used_bytes = 0;
   uint64_t dirty_bytes = 0;
-  bool wants_write_back =
-      false;  // Frozen blocks have passed their threshold, or a write lacked room.
-  std::optional<Error> failure;  // Why the store takes no more changes.
+  bool wants_write_back = false;  // What is dirty has passed its threshold, well before EAGAIN.
+  std::optional<Error> failure;   // Why the store takes no more changes.
 };
 
 // The cache's disk: sparse files whose every byte below the size is missing, clean or dirty, and
 // is data or a hole. docs/storage.md describes the formats.
 //
 // A change survives the end of the process once its call returns, and power loss once committed.
-// Power loss keeps a prefix of each file's changes. A call that fails changes nothing. Clean bytes
-// may go missing at any time; dirty ones never do.
+// Power loss keeps a prefix of each file's changes. A call that fails changes nothing, except that
+// Fill, FillHole and MarkClean may take effect in part. Clean bytes may go missing at any time;
+// dirty ones never do.
 //
 // Thread-safe, with no lock shared by all files on the data path. The caller must not overlap two
 // calls on one file, Commit aside. Calls wait for the disk at most, never for write-back.
@@ -108,6 +108,8 @@ class Store {
   virtual Status Erase(FileId file) = 0;
   // ENOENT for an unknown file, here and below.
   virtual Status Relabel(FileId file, const Label& label) = 0;
+  // The origin's file has changed in `range`, which becomes missing. Nothing may be dirty.
+  virtual Status Outdate(FileId file, Range range, const FileInfo& info) = 0;
   // Caches the parts of a range that are missing, evicting other clean data if need be.
   virtual Status Fill(FileId file, uint64_t offset, std::string_view data) = 0;
   virtual Status FillHole(FileId file, Range range) = 0;

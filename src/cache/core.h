@@ -1,0 +1,28 @@
+#pragma once
+
+#include "cache/acquirer.h"
+#include "cache/context.h"
+#include "cache/fetcher.h"
+#include "cache/grants.h"
+#include "cache/recalls.h"
+#include "cache/write_back.h"
+
+namespace nearfs::cache {
+
+// All the parts of the engine that its operations use.
+struct Core : Context {
+  using Context::Context;
+
+  WriteBack write_back{
+      *this,
+      {.on_settled = [this](Node& node) { recalls.Poke(node); },
+       .on_rejected = [this](Node& node, const std::string& path,
+                             const Error& cause) { recalls.Reject(node, path, cause); }}};
+  Recalls recalls{*this, write_back};
+  Grants grants{*this, recalls, write_back};
+  Acquirer acquirer{*this};
+  Fetcher fetcher{*this, recalls};
+  std::atomic<uint64_t> last_handle = 0;
+};
+
+}  // namespace nearfs::cache

@@ -1,0 +1,166 @@
+#include "cache/grants.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "cache/labels.h"
+
+namespace nearfs::cache {
+
+void Grants::OnAnswer(const wire::Request& request, const wire::Answer& answer) {
+  context_.folder.AddSpace(static_cast<int64_t>(answer.space_bytes()));
+  for (const wire::Grant& grant : answer.grants()) {
+    // Without a version, these are the attributes that another site has reported.
+    if (grant.version() != 0 || grant.removed()) Apply(grant, request, answer);
+  }
+}
+
+void Grants::OnNews(const wire::Grant& grant) {
+  Apply(grant, wire::Request::default_instance(), wire::Answer::default_instance());
+}
+
+void Grants::Apply(const wire::Grant& grant, const wire::Request& request,
+                   const wire::Answer& answer) {
+  const Nodes::Locked locked = context_.nodes.Lock(FileId{grant.file()});
+  Node& node = *locked;
+  if (grant.removed()) {
+    ApplyRemoval(node);
+    context_.waiting.Wake(node);
+    context_.nodes.EraseIfIdle(locked);
+    return;
+  }
+  if (node.delegation.level == Level::kExclusive) {
+    ApplyUnderXld(node, grant, request.acquire().resume() != 0);
+  } else {
+    Describe(node, grant, request, answer);
+    if (grant.fresh()) Delegate(node, grant);
+    // A failure shows when the store is next used for this node.
+    if (node.stored || node.delegation.level == Level::kExclusive) {
+      std::ignore = Save(context_.store, node);
+    }
+    if (node.attributes.is_regular() && !grant.content().empty()) {
+      std::ignore = FillStored(context_.store, node,
+                               [&] { return context_.store.Fill(node.key, 0, grant.content()); });
+    }
+  }
+  node.missing_until = {};
+  node.parked = grant.parked();
+  seen_parked_ |= node.parked;
+  node.open_elsewhere = grant.open_elsewhere();
+  if (node.parked && node.opens.all == 0 && node.waiters.empty()) {
+    recalls_.Yield(node, Level::kNone);
+  }
+  context_.waiting.Wake(node);
+}
+
+void Grants::ApplyRemoval(Node& node) {
+  node.removed = true;
+  node.attributes.nlink = 0;
+  node.directory.reset();
+  if (node.delegation.level == Level::kNone && std::exchange(node.stored, false)) {
+    std::ignore = context_.store.Erase(node.key);
+  }
+  // An open file that the origin could not keep goes on with what is cached.
+  if (node.opens.all == 0) recalls_.Yield(node, Level::kNone);
+}
+
+// The holder of an XLD knows the file better than the origin does, but for its links.
+void Grants::ApplyUnderXld(Node& node, const wire::Grant& grant, bool resumed) {
+  if (grant.fresh() && !resumed) {
+    // Our XLD is void, and nothing may take its place until its changes are dealt with.
+    wire::Return& unwanted = *context_.session.Returns().add_returns();
+    unwanted.set_file(grant.file());
+    unwanted.set_number(grant.number());
+    unwanted.set_open(node.opens.reported = node.opens.all > 0);
+    return;
+  }
+  if (!grant.fresh() && GrantId{grant.number()} != node.delegation.grant) return;
+  const Attributes told = FromWire(grant.attributes());
+  node.attributes.nlink = told.nlink;
+  node.attributes.ctime = std::max(node.attributes.ctime, told.ctime);
+  node.version = Version{grant.version()};
+  if (grant.fresh()) {
+    Delegate(node, grant);
+    node.content_version = Version{grant.number()};
+    write_back_.Expedite(node);
+  }
+  if (node.stored) std::ignore = Save(context_.store, node);
+}
+
+void Grants::Describe(Node& node, const wire::Grant& grant, const wire::Request& request,
+                      const wire::Answer& answer) {
+  const Attributes was = std::exchange(node.attributes, FromWire(grant.attributes()));
+  const Version had = std::exchange(node.content_version, Version{grant.content_version()});
+  node.described = true;
+  node.version = Version{grant.version()};
+  node.pages.size = std::max(node.pages.size, node.attributes.size);
+  const bool same = had == node.content_version;
+  const bool edited =
+      !same && grant.edited_version() != 0 && had == Version{grant.edited_version()};
+
+  if (node.attributes.is_directory()) {
+    node.parent = FileId{grant.parent()};
+    if (!same && !edited) node.directory.reset();
+    if (grant.file() == request.change().mutation().create().file() &&
+        grant.edited_version() != 0) {
+      node.directory = std::make_unique<Directory>();
+      node.directory->MarkComplete();
+    }
+    if (edited || request.has_list()) AddNames(node, request, answer);
+    if (node.directory) context_.listings.NoteChange(node.id);
+  } else if (S_ISLNK(node.attributes.mode)) {
+    node.target = grant.content();
+  } else if (!same) {
+    node.fetches = {};
+    node.stored = node.stored && edited &&
+                  PatchBytes(node, request.change().mutation(), answer.offset(), was.size);
+  }
+
+  // As a rule the kernel holds nothing here, or was told by our own change. But direct edits and
+  // stale service let a file change under it.
+  const bool surprise = node.delegation.level != Level::kNone && !request.has_change() &&
+                        (!same || was != node.attributes);
+  if (surprise || (!same && node.pages.any())) context_.kernel.DropAll(node);
+}
+
+void Grants::Delegate(Node& node, const wire::Grant& grant) {
+  Delegation& held = node.delegation;
+  held.level = FromWire(grant.level());
+  held.grant = GrantId{grant.number()};
+  held.without_locks = grant.without_locks();
+  held.voided = false;
+  held.granted = node.used = context_.clock.Now();
+  if (held.level == Level::kExclusive) recalls_.NoteXld(node.id);
+  if (held.surrender) {
+    // It was for the old grant, and ends as soon as its present step does.
+    *held.surrender = {.grant = held.surrender->grant, .busy = held.surrender->busy};
+    recalls_.Poke(node);
+  }
+}
+
+// Keeps the cached bytes across our own synchronous change. False if they must go.
+bool Grants::PatchBytes(Node& node, const wire::Mutation& mutation, uint64_t offset,
+                        uint64_t old_size) {
+  const uint64_t size = node.attributes.size;
+  const std::string& data = mutation.write().data();
+  const Range changed = mutation.has_write()
+                            ? Range::At(offset, data.size())
+                            : Range{.begin = std::min(size, old_size), .end = size};
+  if (!context_.store.Outdate(node.key, changed, {.size = size, .label = LabelOf(node)}))
+    return false;
+  if (!data.empty()) std::ignore = context_.store.Fill(node.key, offset, data);
+  return true;
+}
+
+void Grants::AddNames(Node& node, const wire::Request& request, const wire::Answer& answer) {
+  if (!node.directory) node.directory = std::make_unique<Directory>();
+  if (request.list().directory() == Raw(node.id)) {
+    node.directory->AddPage(answer.page());
+    names_added_ += answer.page().entries_size();
+  }
+  for (const wire::Answer::Edit& edit : answer.edits()) {
+    if (edit.directory() == Raw(node.id)) node.directory->Edit(edit.entry());
+  }
+}
+
+}  // namespace nearfs::cache

@@ -1,0 +1,150 @@
+#include <utility>
+
+#include "cache/authority.h"
+#include "cache/operations.h"
+#include "cache/pending.h"
+
+namespace nearfs::cache::op {
+namespace {
+
+// The name and the attributes are each current at some moment during the call, but need not be at
+// the same one. Asking for both at once could starve under recalls.
+class LookupAttempt {
+ public:
+  LookupAttempt(Core& core, Name name, Reply<const Entry&> reply)
+      : core_(core), name_(std::move(name)), reply_(std::move(reply)) {}
+
+  Step operator()(Call& call) {
+    for (;;) {
+      if (child_ == kNoFile) {
+        const Nodes::Locked directory = core_.nodes.Lock(name_.directory);
+        NEARFS_ASSIGN(const auto found, core_.acquirer.Resolve(call, *directory, name_.name));
+        if (!found) return Progress::kParked;
+        if (*found == kNoFile) {
+          reply_({.ttl = SubLease(core_, *directory)});
+          return Progress::kDone;
+        }
+        if (*found == gone_ || *found == name_.directory) return Fail(ESTALE);
+        child_ = *found;
+        look_ = {};
+      }
+      Step step = Describe(call);
+      if (step || step.error().code != ESTALE) return step;
+      gone_ = std::exchange(child_, kNoFile);  // The name may have a new file by now.
+    }
+  }
+
+ private:
+  Step Describe(Call& call) {
+    const auto [directory, child] = core_.nodes.LockPair(name_.directory, child_);
+    child->name = name_.name;
+    if (!child->described || !child->attributes.is_directory()) child->parent = directory->id;
+    if (directory->offline_directory) Inherit(*directory->offline_directory, *child);
+    if (child->removed) return Fail(ESTALE);
+    NEARFS_ASSIGN(const auto stat, core_.acquirer.Attributes(call, *child, look_));
+    if (!stat) return Progress::kParked;
+    const bool still = directory->directory && directory->directory->Find(name_.name) == child_;
+    reply_({.stat = *stat, .ttl = still ? SubLease(core_, *directory) : Duration()});
+    return Progress::kDone;
+  }
+
+  void Inherit(const OfflineDirectory& offline, Node& child) const {
+    const auto stored = offline.children.find(child.id);
+    if (stored == offline.children.end() || child.delegation.level != Level::kNone) return;
+    if (!std::exchange(child.described, true)) child.attributes = stored->second.attributes;
+    child.parent = name_.directory;
+    if (child.target.empty()) child.target = stored->second.target;
+  }
+
+  Core& core_;
+  Name name_;
+  Reply<const Entry&> reply_;
+  FileId child_{};
+  FileId gone_{};
+  Acquirer::Look look_;
+};
+
+// The first positions are for "." and "..". Returns whether it has listed any.
+bool ListDots(const Node& directory, uint64_t position, const FileSystem::Lister& lister) {
+  if (position == 0) lister({.name = ".", .file = directory.id, .type = S_IFDIR, .next = 1});
+  if (position > 1) return false;
+  const FileId parent = directory.parent == kNoFile ? directory.id : directory.parent;
+  lister({.name = "..", .file = parent, .type = S_IFDIR, .next = kAllPositions.begin});
+  return true;
+}
+
+}  // namespace
+
+Attempt Lookup(Core& core, Name name, Reply<const Entry&> reply) {
+  return LookupAttempt(core, std::move(name), std::move(reply));
+}
+
+Attempt GetAttributes(Core& core, FileId file, Reply<const Stat&> reply) {
+  return
+      [&core, file, reply = std::move(reply), look = Acquirer::Look()](Call& call) mutable -> Step {
+        const Nodes::Locked node = core.nodes.Lock(file);
+        NEARFS_ASSIGN(const auto stat, core.acquirer.Attributes(call, *node, look));
+        if (!stat) return Progress::kParked;
+        reply(*stat);
+        return Progress::kDone;
+      };
+}
+
+Attempt ReadLink(Core& core, FileId file, Reply<const std::string&> reply) {
+  return [&core, file, reply = std::move(reply)](Call& call) -> Step {
+    const Nodes::Locked node = core.nodes.Lock(file);
+    // A symlink's target never changes, so it needs no delegation.
+    if (node->target.empty()) {
+      if (Holds(core, *node, Level::kData)) return Fail(EINVAL);
+      return core.acquirer.AwaitData(call, *node, /*with_content=*/false);
+    }
+    reply(node->target);
+    return Progress::kDone;
+  };
+}
+
+Attempt List(Core& core, FileId directory, uint64_t position, FileSystem::Lister lister,
+             Reply<> reply) {
+  return [&core, directory, position, lister = std::move(lister),
+          reply = std::move(reply)](Call& call) mutable -> Step {
+    const Nodes::Locked node = core.nodes.Lock(directory);
+    const bool stale = ServesStale(core, *node);
+    const Directory* names =
+        stale || Holds(core, *node, Level::kData) ? node->directory.get() : nullptr;
+    if (stale && (names == nullptr || !names->complete())) {
+      const OfflineDirectory* offline = core.listings.Load(*node);
+      if (offline != nullptr && offline->names.complete()) names = &offline->names;
+    }
+    if (!node->removed && position < kAllPositions.end) {
+      uint64_t from = std::max(position, kAllPositions.begin);
+      if (names == nullptr) return core.acquirer.AwaitNames(call, *node, from, /*one_name=*/false);
+      node->used = core.clock.Now();
+      const bool dots = ListDots(*node, position, lister);
+      if (!names->List(from, lister) && !dots) {
+        position = from;
+        return core.acquirer.AwaitNames(call, *node, from, /*one_name=*/false);
+      }
+    }
+    reply();
+    return Progress::kDone;
+  };
+}
+
+// `df` must not hang on a mount that is cut off, so it then gets the last figures.
+Attempt MeasureSpace(Core& core, Reply<const wire::Answer::Space&> reply) {
+  return [&core, reply = std::move(reply),
+          asked = Pending<wire::Answer>()](Call& call) mutable -> Step {
+    if (!asked.started()) {
+      Request request{.handler = asked.Start(call), .transient = true};
+      request.message.mutable_space();
+      core.session.Ask(std::move(request));
+    }
+    const wire::Answer* answer = asked.get();
+    if (answer == nullptr) return core.waiting.Note(call, kRootId, Lack::kAnswer);
+    if (answer->has_space()) core.folder.SetOriginSpace(answer->space());
+    reply(core.folder.origin_space());
+    return Progress::kDone;
+  };
+}
+
+}  // namespace nearfs::cache::op

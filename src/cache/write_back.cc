@@ -1,0 +1,385 @@
+#include "cache/write_back.h"
+
+#include <algorithm>
+#include <memory>
+#include <utility>
+
+#include <spdlog/spdlog.h>
+
+#include "cache/shipment.h"
+#include "nearfs/base/text.h"
+
+namespace nearfs::cache {
+namespace {
+
+constexpr uint64_t kBatchBytes = 1 * kMiB;
+// What is copied and committed at once. More would keep recalls waiting.
+constexpr uint64_t kRoundBytes = 16 * kMiB;
+constexpr uint32_t kDdrsBeforeWriteBack = 3;
+constexpr Duration kRetryAfter = std::chrono::seconds(1);
+constexpr int kMaxReported = 100;
+
+// Refusals that no waiting will cure.
+bool IsFinal(const Error& error) {
+  return error.code == EFBIG || error.code == EPERM || error.code == EACCES || error.code == EINVAL;
+}
+
+}  // namespace
+
+void WriteBack::NoteChange(Node& node) {
+  Dirt& dirt = node.dirt;
+  dirt.last = context_.clock.Now();
+  if (!std::exchange(dirt.any, true)) {
+    dirt.since = dirt.last;
+    ++dirty_files_;
+    context_.events.Post([this, id = node.id] {
+      if (context_.nodes.Lock(id)->dirt.any) files_.try_emplace(id);
+    });
+  }
+  if (context_.store.GetUsage().wants_write_back) Relieve();
+  if (dirt.hurried) return;
+  const Result<store::Backlog> backlog = context_.store.BacklogOf(node.key);
+  if (backlog && backlog->ddrs >= kDdrsBeforeWriteBack) Hurry(node);
+}
+
+void WriteBack::Hurry(Node& node) {
+  if (!node.dirt.any || std::exchange(node.dirt.hurried, true)) return;
+  context_.events.Post([this, id = node.id] { Enqueue(id, /*first=*/false); });
+}
+
+void WriteBack::Relieve() {
+  if (relieving_.exchange(true)) return;
+  // The pause lets one pass over the files serve many writes.
+  context_.events.PostAfter(std::chrono::milliseconds(5), [this] {
+    relieving_ = false;
+    for (const auto& [id, file] : files_) Enqueue(id, /*first=*/false);
+  });
+}
+
+void WriteBack::Flush(FileId file, Done done) {
+  context_.events.Post([this, file, done = std::move(done)] {
+    AwaitClean(file, done);
+    Enqueue(file, /*first=*/true);
+  });
+}
+
+void WriteBack::FlushAll(Done done) {
+  struct Tally {
+    size_t left = 1;
+    Status status;
+  };
+  const Done count = [tally = std::make_shared<Tally>(Tally{.left = files_.size() + 1}),
+                      done = std::move(done)](Status status) {
+    if (tally->status) tally->status = std::move(status);
+    if (--tally->left == 0) done(tally->status);
+  };
+  std::vector<FileId> ids;
+  for (const auto& [id, file] : files_) ids.push_back(id);
+  for (const FileId id : ids) {
+    AwaitClean(id, [this, id, count](const Status& status) {
+      count(status.has_value() ? status
+                               : Fail(status.error().Within(Printable(context_.nodes.PathOf(id)))));
+    });
+    Enqueue(id, /*first=*/false);
+  }
+  count({});
+}
+
+void WriteBack::Expedite(const Node& node) { Enqueue(node.id, /*first=*/true); }
+
+void WriteBack::Forget(Node& node, const Status& outcome) {
+  SetRefusal(node, std::nullopt);
+  if (std::exchange(node.dirt, {}).any) --dirty_files_;
+  if (auto file = files_.extract(node.id)) {
+    for (auto& [stamp, done] : file.mapped().flushes) {
+      context_.events.Post([done = std::move(done), outcome] { done(outcome); });
+    }
+  }
+  context_.waiting.Wake(Lack::kRoom);
+}
+
+bool WriteBack::Hopeless(const Node& node) {
+  const auto file = files_.find(node.id);
+  const Result<store::Backlog> backlog = context_.store.BacklogOf(node.key);
+  return file != files_.end() && file->second.in_flight == 0 && backlog && backlog->damaged &&
+         !backlog->unsent;
+}
+
+Error WriteBack::Damaged() {
+  return {.code = EIO,
+          .cause = "data that is not yet at the origin is damaged on the cache's disk"};
+}
+
+void WriteBack::OnAttached(uint64_t last_batch) {
+  last_batch_ = last_batch;
+  std::ignore = context_.store.SetLastBatch(last_batch);  // Each round sets it, and checks.
+  for (const auto& [id, file] : files_) {
+    if (!file.flushes.empty()) Enqueue(id, /*first=*/false);
+  }
+  context_.events.Post([this] { Pump(); });
+}
+
+void WriteBack::OnDisconnected() {
+  ++connection_;
+  Withdraw(sent_.size());
+}
+
+// Takes back the newest batches, whose contents will go again. After a broken connection the origin
+// says where the numbers go on.
+void WriteBack::Withdraw(size_t batches) {
+  const auto first = sent_.end() - static_cast<ptrdiff_t>(batches);
+  for (auto sent = first; sent != sent_.end(); ++sent) {
+    window_.Cancel(sent->bytes);
+    for (const Part& part : sent->parts) {
+      const Nodes::Locked node = context_.nodes.Lock(part.file);
+      if (!Land(*node, part)) continue;
+      std::ignore = context_.store.Requeue(node->key, part.receipt);  // Or nothing ships any more.
+      Enqueue(part.file, /*first=*/false);
+    }
+  }
+  sent_.erase(first, sent_.end());
+  last_batch_ -= batches;
+}
+
+void WriteBack::OnApplied(const wire::Applied& applied) {
+  if (sent_.empty() || sent_.front().number != applied.number()) return;
+  const Sent sent = std::move(sent_.front());
+  sent_.pop_front();
+  window_.Finish(sent.bytes, context_.clock.Now() - sent.when);
+  for (const Part& part : sent.parts) {
+    const auto& refusals = applied.refusals();
+    const auto refusal = std::find_if(refusals.begin(), refusals.end(), [&](const auto& refused) {
+      return FileId{refused.file()} == part.file;
+    });
+    Settle(*context_.nodes.Lock(part.file), part, refusal == refusals.end() ? nullptr : &*refusal);
+  }
+  context_.folder.AddSpace(applied.space_bytes());
+  context_.waiting.Wake(Lack::kRoom);
+  Pump();
+}
+
+void WriteBack::FailFlushes(const Error& error) {
+  for (auto& [id, file] : files_) {
+    for (auto& [stamp, done] : std::exchange(file.flushes, {})) {
+      context_.events.Post([done = std::move(done), error] { done(Fail(error)); });
+    }
+  }
+}
+
+void WriteBack::Scrub() {
+  const Instant now = context_.clock.Now();
+  const Cache::Options& options = context_.options;
+  std::vector<std::pair<Instant, FileId>> due;
+  for (const auto& [id, file] : files_) {
+    if (file.queued) continue;
+    const Nodes::Locked node = context_.nodes.Lock(id);
+    const Dirt& dirt = node->dirt;
+    if (now - dirt.last >= options.write_back_idle || now - dirt.since >= options.write_back_age ||
+        dirt.refusal || node->delegation.surrender) {
+      due.emplace_back(dirt.since, id);
+    }
+  }
+  std::ranges::sort(due);
+  for (const auto& [since, id] : due) Enqueue(id, /*first=*/false);
+}
+
+void WriteBack::Report(report::CacheStatus& status) {
+  status.set_dirty_files(dirty_files_);
+  status.set_written_back_bytes(shipped_bytes_);
+  for (const auto& [id, file] : files_) {
+    if (status.problems_size() >= kMaxReported) break;
+    std::optional<Error> error;
+    {
+      const Nodes::Locked node = context_.nodes.Lock(id);
+      const Result<store::Backlog> backlog = context_.store.BacklogOf(node->key);
+      error = backlog && backlog->damaged ? Damaged() : node->dirt.refusal;
+    }
+    if (!error) continue;
+    report::CacheStatus::Problem& problem = *status.add_problems();
+    problem.set_file(Raw(id));
+    problem.set_path(context_.nodes.PathOf(id));
+    problem.set_cause(error->Message());
+  }
+}
+
+void WriteBack::AwaitClean(FileId file, Done done) {
+  Status outcome;
+  if (const Nodes::Locked node = context_.nodes.Find(file); node && node->dirt.any) {
+    const Result<store::Backlog> backlog = context_.store.BacklogOf(node->key);
+    if (context_.session.refused()) {
+      outcome = Fail(context_.session.link_error().value_or(Error{}));
+    } else if (!backlog) {
+      outcome = Fail(backlog.error());
+    } else {
+      files_[file].flushes.emplace_back(backlog->newest, std::move(done));
+      files_[file].retry_at = {};
+      return;
+    }
+  }
+  done(outcome);
+}
+
+void WriteBack::Enqueue(FileId file, bool first) {
+  const auto found = files_.find(file);
+  if (found == files_.end() || context_.clock.Now() < found->second.retry_at) return;
+  if (first) {
+    queue_.push_front(file);  // A second place in the queue does no harm.
+  } else if (!found->second.queued) {
+    queue_.push_back(file);
+  }
+  found->second.queued = true;
+  if (!pumping_) context_.events.Post([this] { Pump(); });
+}
+
+void WriteBack::Pump() {
+  if (pumping_ || !context_.session.attached()) return;
+  std::vector<wire::Batch> round;
+  for (uint64_t bytes = 0; bytes < kRoundBytes && window_.HasRoom() && !queue_.empty();) {
+    wire::Batch batch;
+    Sent sent{.when = context_.clock.Now()};
+    FillBatch(batch, sent);
+    if (sent.parts.empty()) break;
+    batch.set_number(sent.number = ++last_batch_);
+    bytes += sent.bytes;
+    window_.Start(sent.bytes);
+    sent_.push_back(std::move(sent));
+    round.push_back(std::move(batch));
+  }
+  if (round.empty()) return;
+  // The origin must never have what a power cut could make this cache forget.
+  pumping_ = true;
+  context_.committer.Commit(
+      [this, round = std::move(round), connection = connection_,
+       numbered = context_.store.SetLastBatch(last_batch_)](const Status& committed) mutable {
+        if (!numbered || !committed) {
+          FailFlushes((numbered ? committed : numbered).error());
+          if (connection == connection_) Withdraw(round.size());
+          context_.events.PostAfter(kRetryAfter, [this] {
+            pumping_ = false;
+            Pump();
+          });
+          return;
+        }
+        if (connection == connection_) {
+          for (wire::Batch& batch : round) context_.session.SendBatch(std::move(batch));
+        }
+        pumping_ = false;
+        Pump();
+      });
+}
+
+void WriteBack::FillBatch(wire::Batch& batch, Sent& sent) {
+  while (!queue_.empty() && sent.bytes < kBatchBytes && batch.shipments_size() < kMaxBatchFiles) {
+    const FileId id = queue_.front();
+    queue_.pop_front();
+    const auto file = files_.find(id);
+    if (file == files_.end() || !std::exchange(file->second.queued, false)) continue;
+    Ship(*context_.nodes.Lock(id), batch, sent);
+  }
+}
+
+void WriteBack::Ship(Node& node, wire::Batch& batch, Sent& sent) {
+  node.dirt.hurried = false;
+  if (node.delegation.voided) return;
+  Result<store::Backlog> backlog = context_.store.BacklogOf(node.key);
+  if (backlog && !backlog->unsent) {
+    Review(node);
+    return;
+  }
+  Result<store::Shipment> shipment =
+      backlog ? context_.store.TakeUnsent(node.key, kBatchBytes) : Fail(backlog.error());
+  if (!shipment) {
+    SetRefusal(node, shipment.error());
+    return;
+  }
+  wire::Batch::Shipment& added = *batch.add_shipments() = ToMutations(node, shipment->pieces);
+  sent.bytes += added.ByteSizeLong();
+  sent.parts.push_back(
+      {.file = node.id, .grant = node.delegation.grant, .receipt = std::move(shipment->receipt)});
+  File& file = files_[node.id];
+  ++file.in_flight;
+
+  backlog = context_.store.BacklogOf(node.key);
+  if (!backlog || !backlog->unsent) {
+    node.dirt.since = context_.clock.Now();
+    return;
+  }
+  // Files take turns, unless another site waits for this one.
+  node.dirt.hurried = file.queued = true;
+  if (node.delegation.surrender) {
+    queue_.push_front(node.id);
+  } else {
+    queue_.push_back(node.id);
+  }
+}
+
+// Counts a part as no longer in flight. False if its changes were forgotten meanwhile.
+bool WriteBack::Land(const Node& node, const Part& part) {
+  const auto file = files_.find(node.id);
+  if (file == files_.end() || part.grant != node.delegation.grant) return false;
+  --file->second.in_flight;
+  return true;
+}
+
+void WriteBack::Settle(Node& node, const Part& part, const wire::Applied::Refusal* refusal) {
+  if (!Land(node, part)) return;
+  const store::Shipment::Receipt& receipt = part.receipt;
+  if (refusal != nullptr) {
+    const Error error = FromWire(refusal->failure());
+    std::ignore = context_.store.Requeue(node.key, receipt);
+    if (IsFinal(error)) {
+      hooks_.on_rejected(node, refusal->path(), error.Within("the origin refused it"));
+    } else if (error.code == ESTALE) {
+      // The XLD is revoked, and the next Attach will say what follows from that.
+      files_[node.id].retry_at = context_.clock.Now() + kRetryAfter;
+    } else {
+      SetRefusal(node, error.Within("the origin cannot take it now"));
+    }
+    return;
+  }
+  if (const Status cleaned = context_.store.MarkClean(node.key, receipt); !cleaned) {
+    SetRefusal(node, cleaned.error());
+    return;
+  }
+  for (const Range range : receipt.ranges) shipped_bytes_ += range.size();
+  Review(node);
+}
+
+// Tells those who wait for the node how far it has come.
+void WriteBack::Review(Node& node) {
+  const Result<store::Backlog> backlog = context_.store.BacklogOf(node.key);
+  if (!backlog) return;
+  if (!backlog->dirty && files_[node.id].in_flight == 0) {
+    Forget(node, {});
+  } else if (Hopeless(node)) {
+    SetRefusal(node, Damaged());
+  } else {
+    File& file = files_[node.id];
+    std::erase_if(file.flushes, [&](const auto& flush) {
+      const bool reached = flush.first <= backlog->clean_through;
+      if (reached) context_.events.Post([done = flush.second] { done({}); });
+      return reached;
+    });
+    // What a flush waits for may have been overwritten on its way, and must then go again.
+    if (!file.flushes.empty() && backlog->unsent) Enqueue(node.id, /*first=*/false);
+  }
+  hooks_.on_settled(node);
+}
+
+void WriteBack::SetRefusal(Node& node, std::optional<Error> refusal) {
+  refused_files_ +=
+      static_cast<int>(refusal.has_value()) - static_cast<int>(node.dirt.refusal.has_value());
+  if (refusal) {
+    if (!node.dirt.refusal) spdlog::error("cannot write back: {}", Printable(refusal->Message()));
+    File& file = files_[node.id];
+    file.retry_at = context_.clock.Now() + kRetryAfter;
+    file.queued = false;
+    for (auto& [stamp, done] : std::exchange(file.flushes, {})) {
+      context_.events.Post([done = std::move(done), error = *refusal] { done(Fail(error)); });
+    }
+    context_.waiting.Wake(Lack::kRoom);
+  }
+  node.dirt.refusal = std::move(refusal);
+}
+
+}  // namespace nearfs::cache
