@@ -1,0 +1,142 @@
+#include "fuse/invalidator.h"
+
+#include <algorithm>
+#include <atomic>
+#include <thread>
+#include <utility>
+
+#include "fuse/process.h"
+#include "nearfs/base/range_set.h"
+#include "nearfs/model/lock_set.h"
+
+namespace nearfs::fuse {
+namespace {
+
+constexpr Duration kFirstLook = std::chrono::milliseconds(5);
+constexpr Duration kLatestLook = std::chrono::milliseconds(100);
+
+void Expire(fuse_session* session, FileId directory, const std::string& name) {
+  // Dropping the entry outright would detach the mounts below it, and break getcwd there.
+  fuse_lowlevel_notify_expire_entry(session, Raw(directory), name.c_str(), name.size(),
+                                    FUSE_LL_EXPIRE_ONLY);
+}
+
+}  // namespace
+
+struct Invalidator::Job {
+  FileId file{};
+  Range pages;
+  Task done;
+  std::atomic<bool> metadata_gone = false;
+  std::atomic<bool> finished = false;
+};
+
+void Invalidator::Invalidate(FileId file, const Stale& stale, Task done) {
+  if (stale.size) RaiseSize(file, *stale.size);
+  SubLeases::Outstanding leases = stale.metadata ? leases_.Of(file) : SubLeases::Outstanding();
+  const Duration left = leases.until - SystemClock().Now();
+  if (left <= Duration() && stale.pages.empty()) return done();
+
+  const auto job = std::make_shared<Job>();
+  job->file = file;
+  job->pages = stale.pages;
+  job->done = std::move(done);
+  {
+    const MutexLock lock(mutex_);
+    jobs_.insert(job);
+  }
+  if (left <= Duration()) return EndMetadata(job);
+  timers_.PostAfter(left, [this, job] { EndMetadata(job); });
+  pool_.Run([this, job, leases = std::move(leases)] {
+    if (DropMetadata(*job, leases)) EndMetadata(job);
+  });
+}
+
+void Invalidator::ExpireName(FileId directory, std::string name) {
+  pool_.Run([this, directory, name = std::move(name)] { Expire(session_, directory, name); });
+}
+
+void Invalidator::Stop() {
+  std::vector<JobPtr> jobs;
+  {
+    const MutexLock lock(mutex_);
+    jobs.assign(jobs_.begin(), jobs_.end());
+  }
+  for (const JobPtr& job : jobs) {
+    job->metadata_gone = true;
+    Finish(job);
+  }
+  pool_.Stop();
+}
+
+// Any notification makes the kernel throw away the answers to GETATTRs that are under way, and a
+// cached read would then stop at an old end of the file. Storing nothing at the true end raises the
+// kernel's size, and never blocks.
+void Invalidator::RaiseSize(FileId file, uint64_t size) {
+  fuse_bufvec nothing{.count = 1};
+  fuse_lowlevel_notify_store(session_, Raw(file), static_cast<off_t>(size), &nothing,
+                             FUSE_BUF_NO_SPLICE);
+  requests_.MarkOvertaken(file);
+}
+
+// False if it must be left to the sub-leases' end.
+bool Invalidator::DropMetadata(const Job& job, const SubLeases::Outstanding& leases) {
+  // An answer that the kernel applied after the notification would stay cached.
+  for (const uint32_t thread : leases.threads) {
+    if (!AwaitAnswerTaken(thread, leases.until)) return false;
+  }
+  fuse_lowlevel_notify_inval_inode(session_, Raw(job.file), -1, 0);
+  requests_.MarkOvertaken(job.file);
+  for (const std::string& name : leases.names) {
+    // A daemon that is killed while stuck in the kernel does not die, so we avoid that if we can.
+    while (requests_.IsLocked(job.file) && !job.metadata_gone) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    }
+    if (job.metadata_gone) return false;
+    Expire(session_, job.file, name);
+  }
+  return true;
+}
+
+void Invalidator::EndMetadata(const JobPtr& job) {
+  if (job->metadata_gone.exchange(true)) return;
+  if (job->pages.empty()) return Finish(job);
+  SupervisePages(job, std::nullopt, kFirstLook);
+}
+
+void Invalidator::SupervisePages(const JobPtr& job, std::optional<std::vector<Range>> avoided,
+                                 Duration pause) {
+  if (job->finished) return;
+  std::vector<Range> locked = requests_.LockedPages(job->file);
+  if (locked != avoided) {
+    pool_.Run([this, job, locked] { DropPages(job, locked); });
+    pause = kFirstLook;
+  }
+  timers_.PostAfter(pause, [this, job, locked = std::move(locked), pause] {
+    SupervisePages(job, locked, std::min(2 * pause, kLatestLook));
+  });
+}
+
+void Invalidator::DropPages(const JobPtr& job, const std::vector<Range>& avoided) {
+  static const auto kPageBytes = static_cast<uint64_t>(sysconf(_SC_PAGESIZE));
+  RangeSet ranges({.begin = RoundDown(job->pages.begin, kPageBytes), .end = job->pages.end});
+  for (const Range locked : avoided) ranges.Remove(locked);
+  for (const Range range : ranges.ranges()) {
+    if (job->finished) return;
+    const uint64_t length = range.end >= kWholeFile.end ? 0 : range.size();
+    requests_.MarkOvertaken(job->file);
+    fuse_lowlevel_notify_inval_inode(session_, Raw(job->file), static_cast<off_t>(range.begin),
+                                     static_cast<off_t>(length));
+    requests_.MarkOvertaken(job->file);
+  }
+  Finish(job);
+}
+
+void Invalidator::Finish(const JobPtr& job) {
+  if (job->finished.exchange(true)) return;
+  job->done();
+  const MutexLock lock(mutex_);
+  jobs_.erase(job);
+}
+
+}  // namespace nearfs::fuse

@@ -1,0 +1,160 @@
+#include <cstdio>
+#include <memory>
+#include <string>
+#include <utility>
+
+#include "fuse/answers.h"
+#include "nearfs/model/protocol.h"
+
+namespace nearfs::fuse {
+namespace {
+
+using cache::Name;
+
+cache::Call::Ptr BeginIn(fuse_req_t request, fuse_ino_t directory, fuse_ino_t other = 0) {
+  return ServerOf(request).requests->Begin(request,
+                                           {.directories = {FileId{directory}, FileId{other}}});
+}
+
+Name NameIn(fuse_ino_t directory, const char* name) {
+  return {.directory = FileId{directory}, .name = name};
+}
+
+auto EntryAnswer(fuse_req_t request, Name name) {
+  return [request, name = std::move(name)](const cache::Entry& entry) {
+    AnswerEntry(request, name, entry);
+  };
+}
+
+// Once Begin has returned the request may be gone, so each handler takes the file system first.
+cache::FileSystem& FilesOf(fuse_req_t request) { return *ServerOf(request).files; }
+
+void Lookup(fuse_req_t request, fuse_ino_t parent, const char* name) {
+  FilesOf(request).Lookup(BeginIn(request, parent), NameIn(parent, name),
+                          EntryAnswer(request, NameIn(parent, name)));
+}
+
+void Make(fuse_req_t request, fuse_ino_t parent, const char* name, cache::NewFile file) {
+  FilesOf(request).Make(BeginIn(request, parent), NameIn(parent, name), std::move(file),
+                        EntryAnswer(request, NameIn(parent, name)));
+}
+
+void MakeNode(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode, dev_t rdev) {
+  Make(request, parent, name, {.mode = mode, .rdev = rdev});
+}
+
+void MakeDirectory(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode) {
+  Make(request, parent, name, {.mode = mode | S_IFDIR});
+}
+
+void MakeSymlink(fuse_req_t request, const char* target, fuse_ino_t parent, const char* name) {
+  Make(request, parent, name, {.mode = S_IFLNK | ACCESSPERMS, .target = target});
+}
+
+void Create(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode,
+            fuse_file_info* info) {
+  FilesOf(request).Create(BeginIn(request, parent), NameIn(parent, name), mode,
+                          OpenModeOf(info->flags),
+                          [request, made = NameIn(parent, name)](const cache::Entry& entry,
+                                                                 const cache::Opened& opened) {
+                            AnswerCreated(request, made, entry, opened);
+                          });
+}
+
+void Link(fuse_req_t request, fuse_ino_t file, fuse_ino_t parent, const char* name) {
+  FilesOf(request).Link(BeginIn(request, parent), FileId{file}, NameIn(parent, name),
+                        EntryAnswer(request, NameIn(parent, name)));
+}
+
+template <bool kDirectory>
+void Remove(fuse_req_t request, fuse_ino_t parent, const char* name) {
+  FilesOf(request).Remove(BeginIn(request, parent), NameIn(parent, name), kDirectory,
+                          [request] { AnswerDone(request); });
+}
+
+void Rename(fuse_req_t request, fuse_ino_t parent, const char* name, fuse_ino_t new_parent,
+            const char* new_name, unsigned int flags) {
+  if ((flags & ~RENAME_NOREPLACE) != 0) {
+    fuse_reply_err(request, EINVAL);
+    return;
+  }
+  // The kernel moves the old entry to the new name, with what is left of its sub-lease.
+  auto answer = [request, to = NameIn(new_parent, new_name)](bool may_keep) {
+    Server& server = ServerOf(request);
+    server.leases->Note(to.directory, to.name, cache::kMaxSubLease, fuse_req_ctx(request)->pid);
+    AnswerDone(request);
+    if (!may_keep) server.invalidator->ExpireName(to.directory, to.name);
+  };
+  FilesOf(request).Rename(BeginIn(request, parent, new_parent), NameIn(parent, name),
+                          NameIn(new_parent, new_name), flags != 0, std::move(answer));
+}
+
+void ReadLink(fuse_req_t request, fuse_ino_t file) {
+  Server& server = ServerOf(request);
+  server.files->ReadLink(server.requests->Begin(request, {}), FileId{file},
+                         [&server, request](const std::string& target) {
+                           server.requests->End(request);
+                           fuse_reply_readlink(request, target.c_str());
+                         });
+}
+
+void ReadDirectory(fuse_req_t request, fuse_ino_t directory, size_t room, off_t position,
+                   fuse_file_info* /*info*/) {
+  Server& server = ServerOf(request);
+  const auto listing = std::make_shared<std::string>();
+  const auto add = [request, listing, room](const cache::ListedEntry& entry) {
+    const std::string name(entry.name);
+    struct stat kind{};
+    kind.st_ino = Raw(entry.file);
+    kind.st_mode = entry.type;
+    const size_t used = listing->size();
+    const size_t needed = fuse_add_direntry(request, nullptr, 0, name.c_str(), nullptr, 0);
+    if (used + needed > room) return false;
+    listing->resize(used + needed);
+    fuse_add_direntry(request, &(*listing)[used], needed, name.c_str(), &kind,
+                      static_cast<off_t>(entry.next));
+    return true;
+  };
+  server.files->List(BeginIn(request, directory), FileId{directory}, position, add,
+                     [&server, request, listing] {
+                       server.requests->End(request);
+                       fuse_reply_buf(request, listing->data(), listing->size());
+                     });
+}
+
+void MeasureSpace(fuse_req_t request, fuse_ino_t /*file*/) {
+  Server& server = ServerOf(request);
+  const auto answer = [&server, request](const wire::Answer::Space& space) {
+    constexpr uint64_t kBlockBytes = 4 * kKiB;
+    struct statvfs out{};
+    out.f_bsize = out.f_frsize = kBlockBytes;
+    out.f_blocks = space.total_bytes() / kBlockBytes;
+    out.f_bfree = space.free_bytes() / kBlockBytes;
+    out.f_bavail = space.available_bytes() / kBlockBytes;
+    out.f_files = space.total_files();
+    out.f_ffree = out.f_favail = space.free_files();
+    out.f_namemax = kMaxNameBytes;
+    server.requests->End(request);
+    fuse_reply_statfs(request, &out);
+  };
+  server.files->MeasureSpace(server.requests->Begin(request, {}), answer);
+}
+
+}  // namespace
+
+void AddNameHandlers(fuse_lowlevel_ops& handlers) {
+  handlers.lookup = Lookup;
+  handlers.mknod = MakeNode;
+  handlers.mkdir = MakeDirectory;
+  handlers.symlink = MakeSymlink;
+  handlers.create = Create;
+  handlers.link = Link;
+  handlers.unlink = Remove<false>;
+  handlers.rmdir = Remove<true>;
+  handlers.rename = Rename;
+  handlers.readlink = ReadLink;
+  handlers.readdir = ReadDirectory;
+  handlers.statfs = MeasureSpace;
+}
+
+}  // namespace nearfs::fuse

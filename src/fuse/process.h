@@ -1,0 +1,17 @@
+#pragma once
+
+#include <cstdint>
+
+#include "nearfs/base/clock.h"
+
+// What /proc tells about the threads that call us. A thread of another pid namespace has the id 0.
+namespace nearfs::fuse {
+
+// Whether the thread has a signal pending that will end it. True if there is no way to tell.
+bool IsBeingKilled(uint32_t thread);
+
+// Waits until a thread that has been answered must have left the kernel's FUSE code. False if that
+// is not certain by the deadline.
+bool AwaitAnswerTaken(uint32_t thread, Instant deadline);
+
+}  // namespace nearfs::fuse
