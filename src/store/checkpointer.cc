@@ -6,6 +6,7 @@ Status Checkpointer::Run() {
   const MutexLock lock(running_);
   NEARFS_TRY(health_.Check());
   Checkpoint& next = checkpoint_;
+  NEARFS_TRY(index_.CheckRoom(next.starts.size() * next.journal_bytes));
   {
     const MutexLock no_batch(setting_batch_);
     next.starts = journals_.HeadsAtOnce();

@@ -32,7 +32,7 @@ class Checkpointer {
         last_batch_(opened.last_batch),
         checkpoint_(std::move(opened)) {}
 
-  // The caller must hold no file's lock.
+  // The caller must hold no file's lock. A full disk puts it off; other failures stop the store.
   Status Run();
   bool wanted() const { return journals_.wants_checkpoint() || files_.wants_checkpoint(); }
 

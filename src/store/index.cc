@@ -17,8 +17,12 @@ Result<Index> Index::Open(Disk& disk, const std::string& path, uint64_t store_si
                                   .read_cache_bytes = 16 * kMiB,
                                   .env = disk.DatabaseEnv(),
                                   .frugal = true};
-  NEARFS_ASSIGN(auto database, Database::Open(path, options));
-  return Index(std::move(database));
+  Index index;
+  index.disk_ = &disk;
+  index.path_ = path;
+  index.write_buffer_bytes_ = options.write_buffer_bytes;
+  NEARFS_ASSIGN(index.database_, Database::Open(path, options));
+  return index;
 }
 
 Result<std::optional<Checkpoint>> Index::ReadCheckpoint() const {
@@ -87,6 +91,13 @@ void Index::Stage(File& file, Database::Batch& batch) {
 
 void Index::Stage(const Checkpoint& checkpoint, Database::Batch& batch) {
   batch.Put(Key(kCheckpointTable), Encode(checkpoint));
+}
+
+// The rows go into the log, and perhaps at once into a table, with the rest of the write buffer.
+Status Index::CheckRoom(uint64_t bytes) const {
+  NEARFS_ASSIGN(const uint64_t free_bytes, disk_->FreeBytes(path_));
+  if (free_bytes >= (2 * bytes) + write_buffer_bytes_) return {};
+  return Fail(ENOSPC, "the cache's disk is full");
 }
 
 Status Index::Write(const Database::Batch& batch) { return database_->WriteSynced(batch); }

@@ -3,7 +3,6 @@
 #include <memory>
 #include <optional>
 #include <string>
-#include <utility>
 
 #include <absl/functional/function_ref.h>
 
@@ -30,14 +29,20 @@ class Index {
   // Adds the rows that have changed since the file was read or staged.
   static void Stage(File& file, Database::Batch& batch);
   static void Stage(const Checkpoint& checkpoint, Database::Batch& batch);
+  // ENOSPC unless the disk has room to write about `bytes`. Ask first: a disk that is full for a
+  // while is no reason to stop the store, but a Write that has failed is.
+  Status CheckRoom(uint64_t bytes) const;
   // Atomic and durable.
   Status Write(const Database::Batch& batch);
 
  private:
-  explicit Index(std::unique_ptr<Database> database) : database_(std::move(database)) {}
+  Index() = default;
 
   Status ScanFiles(std::string_view prefix, absl::FunctionRef<Status(File&)> visit) const;
 
+  Disk* disk_ = nullptr;
+  std::string path_;
+  uint64_t write_buffer_bytes_ = 0;
   std::unique_ptr<Database> database_;
 };
 

@@ -62,6 +62,11 @@ class Machine {
       NEARFS_TRY(CheckRecovered());
     }
     for (FileDriver& file : files_) NEARFS_TRY(file.Finish(*store_));
+    // The first commit writes a seal and the second makes it durable, which frees the space.
+    for (const uint64_t batch : {1000, 1001}) {
+      NEARFS_TRY(store_->SetLastBatch(batch));
+      NEARFS_TRY(store_->CommitAll());
+    }
     const Usage usage = store_->GetUsage();
     // Each core may be part of the way through a block for small files.
     if (usage.used_bytes > layout_.journals * kBlockBytes || usage.dirty_bytes != 0) {

@@ -32,7 +32,7 @@ Status CheckBytes(Store& store, FileId file, const FileModel& model, Range range
   gaps.push_back({.begin = range.end, .end = range.end});
   uint64_t next = range.begin;
   for (const Range gap : gaps) {
-    for (uint64_t i = gap.begin; i < gap.end; ++i) REQUIRE(model.at(i).since == 0);
+    for (uint64_t i = gap.begin; i < gap.end; ++i) REQUIRE(!model.IsDirty(i));
     const Range present{.begin = next, .end = gap.begin};
     next = gap.end;
     std::string bytes(present.size(), '?');
@@ -59,7 +59,7 @@ Status CheckPieces(const Shipment& shipment, const FileModel& model) {
             (last->range.end == piece.range.begin && last->data.empty() != hole));
     REQUIRE(hole || piece.data == model.Contents(piece.range));
     for (uint64_t i = piece.range.begin; i < piece.range.end; ++i) {
-      REQUIRE(model.at(i).since != 0 && model.at(i).hole == hole);
+      REQUIRE(model.IsDirty(i) && model.IsHole(i) == hole);
     }
     REQUIRE(AnyContains(shipment.receipt.ranges, piece.range.begin));
     shipped += piece.range.size();
@@ -83,7 +83,7 @@ Status CheckState(Store& store, FileId file, const std::optional<FileInfo>& info
   REQUIRE(backlog.has_value() == (model.OldestDirty() != 0));
   if (backlog) {
     NEARFS_TRY(CheckPieces(*backlog, model));
-    auto owed = std::ranges::count_if(model.bytes, [](auto byte) { return byte.since != 0; });
+    auto owed = std::ranges::count_if(model.since, [](auto serial) { return serial != 0; });
     for (const Range range : backlog->receipt.ranges) owed -= static_cast<int64_t>(range.size());
     REQUIRE(owed == 0);
   }
@@ -96,7 +96,7 @@ FileDriver::FileDriver(FileId file, uint64_t base, uint64_t seed, bool always_he
     : file_(file),
       always_held_(always_held),
       dice_(seed),
-      history_{{.base = base}},
+      history_(1, FileModel(base)),
       sent_(FileModel::kWindowBytes) {}
 
 Status FileDriver::Step(Store& store) {
@@ -110,6 +110,7 @@ Status FileDriver::Act(Store& store) {
   const Label label = NewLabel();
   const Range range = SomeRange();
   const uint64_t roll = dice_.Below(100);
+  if (model().OldestDirty() == 0 && dice_.OneIn(8)) return Outdate(store);
   if (roll < 32) return Write(store);
   if (roll < 44) return Fill(store);
   if (roll < 46) return FillHole(store);
@@ -186,6 +187,20 @@ Status FileDriver::Reset(Store& store) {
       [&] { return store.Reset(file_, info); });
 }
 
+Status FileDriver::Outdate(Store& store) {
+  const Range range = SomeRange();
+  const FileInfo info{.size = model().base + dice_.Below(FileModel::kWindowBytes),
+                      .label = NewLabel()};
+  const auto change = [&](FileModel& next) {
+    for (const Range part : {range, Range{.begin = next.size, .end = info.size}}) {
+      next.values.replace(part.begin - next.base, part.size(), dice_.Bytes(part.size()));
+    }
+    next.size = info.size;
+    next.label = info.label;
+  };
+  return Attempt(store, change, [&] { return store.Outdate(file_, range, info); });
+}
+
 Status FileDriver::Write(Store& store) {
   const Range window = model().window();
   uint64_t offset = dice_.Between(window.begin, window.end - 1);
@@ -208,7 +223,7 @@ Status FileDriver::Fill(Store& store) {
   const Range range = SomeRange();
   std::string data = model().Contents(range);
   for (uint64_t i = 0; i < data.size(); ++i) {
-    if (model().at(range.begin + i).since != 0) data[i] ^= 1;  // The origin's bytes are older.
+    if (model().IsDirty(range.begin + i)) data[i] ^= 1;  // The origin's bytes are older.
   }
   return Attempt(store, [](FileModel&) {}, [&] { return store.Fill(file_, range.begin, data); });
 }
@@ -217,14 +232,14 @@ Status FileDriver::FillHole(Store& store) {
   NEARFS_ASSIGN(const std::vector<Range> gaps, store.Missing(file_, SomeRange()));
   if (gaps.empty()) return {};
   const auto zero = [&](FileModel& next) {
-    for (uint64_t i = gaps[0].begin; i < gaps[0].end; ++i) next.at(i).value = 0;
+    next.values.replace(gaps[0].begin - next.base, gaps[0].size(), gaps[0].size(), '\0');
   };
   return Attempt(store, zero, [&] { return store.FillHole(file_, gaps[0]); });
 }
 
 bool FileDriver::IsUnsent(uint64_t offset) const {
-  const FileModel::Byte& byte = model().at(offset);
-  return byte.since != 0 && sent_[offset - model().base] != byte.changed;
+  const FileModel& file = model();
+  return file.IsDirty(offset) && sent_[offset - file.base] != file.ChangedBy(offset);
 }
 
 Status FileDriver::Take(Store& store) {
@@ -245,7 +260,7 @@ Status FileDriver::Take(Store& store) {
   for (const Range range : shipment.receipt.ranges) {
     for (uint64_t i = range.begin; i < range.end; ++i) {
       REQUIRE(IsUnsent(i));
-      sent_[i - model().base] = model().at(i).changed;
+      sent_[i - model().base] = model().ChangedBy(i);
     }
   }
   in_transit_.push_back({.receipt = std::move(shipment.receipt), .serial = model().serial()});

@@ -45,6 +45,7 @@ class FileDriver {
 
   Status Act(Store& store);
   Status Reset(Store& store);
+  Status Outdate(Store& store);
   Status Write(Store& store);
   Status Fill(Store& store);
   Status FillHole(Store& store);
@@ -57,7 +58,7 @@ class FileDriver {
   const bool always_held_;
   Dice dice_;
   // Every state since the last commit. The last may be that of a call that failed.
-  std::deque<FileModel> history_;
+  std::vector<FileModel> history_;
   bool last_is_doubtful_ = false;
   std::deque<InTransit> in_transit_;
   std::vector<FileModel::Serial> sent_;  // For each byte, the change that is in transit.

@@ -11,52 +11,54 @@ void BeginChange(FileModel& file, const Label& label) {
   if (file.label_since == 0) file.label_since = file.serial();
 }
 
-void Set(FileModel& file, uint64_t offset, char value, bool hole) {
-  FileModel::Byte& byte = file.at(offset);
-  byte = {.value = value,
-          .hole = hole,
-          .changed = file.serial(),
-          .since = byte.since != 0 ? byte.since : file.serial()};
+void Overwrite(FileModel& file, Range range, bool hole) {
+  if (range.empty()) return;
+  const uint64_t first = range.begin - file.base;
+  const FileModel::Serial serial = file.serial();
+  file.values.replace(first, range.size(), range.size(), '\0');
+  file.holes.replace(first, range.size(), range.size(), static_cast<char>(hole));
+  for (uint64_t i = first; i < first + range.size(); ++i) {
+    file.changed[i] = serial;
+    file.since[i] = file.since[i] != 0 ? file.since[i] : serial;
+  }
 }
 
-void MakeHole(FileModel& file, Range range) {
-  for (uint64_t offset = range.begin; offset < range.end; ++offset) Set(file, offset, 0, true);
-}
+void MakeHole(FileModel& file, Range range) { Overwrite(file, range, /*hole=*/true); }
 
 }  // namespace
 
-std::string FileModel::Contents(Range range) const {
-  std::string contents(range.size(), '\0');
-  for (uint64_t i = 0; i < contents.size(); ++i) contents[i] = at(range.begin + i).value;
-  return contents;
-}
-
+// Subtracting one turns clean into the highest number, and adding one turns it back.
 FileModel::Serial FileModel::OldestDirty() const {
-  Serial oldest = label_since;
-  for (const Byte& byte : bytes) {
-    if (byte.since != 0 && (oldest == 0 || byte.since < oldest)) oldest = byte.since;
-  }
-  return oldest;
+  Serial oldest = label_since - 1;
+  for (const Serial serial : since) oldest = std::min<Serial>(oldest, serial - 1);
+  return oldest + 1;
 }
 
 uint64_t FileModel::DirtyBytes() const {
-  return std::ranges::count_if(bytes, [](Byte byte) { return byte.since != 0 && !byte.hole; });
+  uint16_t count = 0;
+  for (size_t i = 0; i < kWindowBytes; ++i) count += (since[i] != 0) & (holes[i] == 0);
+  return count;
 }
 
-void FileModel::Erase() { *this = {.base = base, .stamps = std::move(stamps)}; }
+void FileModel::Erase() {
+  FileModel erased(base);
+  erased.stamps = stamps;
+  *this = std::move(erased);
+}
 
 void FileModel::Reset(std::string_view contents, const Label& new_label) {
   Erase();
   known = true;
   size = base + contents.size();
   label = new_label;
-  for (size_t i = 0; i < contents.size(); ++i) bytes[i].value = contents[i];
+  values.replace(0, contents.size(), contents);
 }
 
 void FileModel::Write(uint64_t offset, std::string_view data, const Label& new_label) {
   BeginChange(*this, new_label);
   MakeHole(*this, {.begin = size, .end = offset});
-  for (size_t i = 0; i < data.size(); ++i) Set(*this, offset + i, data[i], false);
+  Overwrite(*this, Range::At(offset, data.size()), /*hole=*/false);
+  values.replace(offset - base, data.size(), data);
   size = std::max(size, offset + data.size());
 }
 
@@ -66,7 +68,7 @@ void FileModel::Resize(uint64_t new_size, const Label& new_label) {
   MakeHole(*this, {.begin = size, .end = new_size});
   if (new_size < size) {
     uint64_t dirty_end = window().end;
-    while (dirty_end > new_size && at(dirty_end - 1).since == 0) --dirty_end;
+    while (dirty_end > new_size && !IsDirty(dirty_end - 1)) --dirty_end;
     MakeHole(*this, {.begin = new_size, .end = dirty_end});
   }
   size = new_size;
@@ -78,11 +80,11 @@ void FileModel::Punch(Range range, const Label& new_label) {
 }
 
 void FileModel::MarkClean(const std::vector<Range>& ranges, Serial shipped) {
-  const auto settle = [&](Serial& since, Serial changed) {
-    if (since != 0) since = changed <= shipped ? 0 : std::max<Serial>(since, shipped + 1);
+  const auto settle = [&](Serial& oldest, Serial newest) {
+    if (oldest != 0) oldest = newest <= shipped ? 0 : std::max<Serial>(oldest, shipped + 1);
   };
   for (const Range range : ranges) {
-    for (uint64_t i = range.begin; i < range.end; ++i) settle(at(i).since, at(i).changed);
+    for (uint64_t i = range.begin - base; i < range.end - base; ++i) settle(since[i], changed[i]);
   }
   settle(label_since, serial());
 }

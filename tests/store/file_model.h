@@ -16,18 +16,17 @@ struct FileModel {
 
   // Counts the changes that dirty the file. Zero stands for clean.
   using Serial = uint16_t;
-  struct Byte {
-    char value = 0;  // Also of a missing byte: it is what the origin has.
-    bool hole = false;
-    Serial changed = 0;
-    Serial since = 0;  // The oldest change here that the origin has not acknowledged.
-  };
 
-  Byte& at(uint64_t offset) { return bytes[offset - base]; }
-  const Byte& at(uint64_t offset) const { return bytes[offset - base]; }
+  explicit FileModel(uint64_t window_base) : base(window_base) {}
+
+  bool IsDirty(uint64_t offset) const { return since[offset - base] != 0; }
+  bool IsHole(uint64_t offset) const { return holes[offset - base] != 0; }
+  Serial ChangedBy(uint64_t offset) const { return changed[offset - base]; }
   Range window() const { return Range::At(base, kWindowBytes); }
   Serial serial() const { return static_cast<Serial>(stamps.size() - 1); }
-  std::string Contents(Range range) const;
+  std::string Contents(Range range) const {
+    return values.substr(range.begin - base, range.size());
+  }
 
   // Zero if all is clean.
   Serial OldestDirty() const;
@@ -41,12 +40,16 @@ struct FileModel {
   void Punch(Range range, const Label& new_label);
   void MarkClean(const std::vector<Range>& ranges, Serial shipped);
 
-  uint64_t base = 0;
+  uint64_t base;
   bool known = false;
   uint64_t size = 0;
   Label label;
   Serial label_since = 0;
-  std::vector<Byte> bytes = std::vector<Byte>(kWindowBytes);
+  // One of each for every byte of the window. A missing byte's value is what the origin has.
+  std::string values = std::string(kWindowBytes, '\0');
+  std::string holes = values;
+  std::vector<Serial> changed = std::vector<Serial>(kWindowBytes);
+  std::vector<Serial> since = changed;    // The oldest change that the origin has not acknowledged.
   std::vector<Stamp> stamps = {Stamp{}};  // What the store called each change, by its serial.
 };
 

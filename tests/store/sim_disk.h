@@ -53,7 +53,8 @@ class SimDisk final : public Disk {
   void SetFreeBytes(uint64_t bytes);
   void FailVolumeWrites(bool fail);
   void FailDatabaseWrites(bool fail);
-  // As Linux does it: the data can still be read, but no later flush writes it.
+  // As Linux does it: the data can still be read, but no later flush writes it. A crash calls
+  // it off.
   void FailNextFlush();
   // A volume's flushes succeed and do nothing.
   void SkipFlushes(bool skip);

@@ -142,6 +142,16 @@ class SilentLogger final : public rocksdb::Logger {
   size_t GetLogFileSize() const override { return 0; }
 };
 
+// After a failed compaction RocksDB sleeps for a second, which closing it would wait for.
+class SleeplessEnv final : public rocksdb::EnvWrapper {
+ public:
+  explicit SleeplessEnv(const std::shared_ptr<rocksdb::FileSystem>& files)
+      : EnvWrapper(rocksdb::NewCompositeEnv(files)) {
+    file_system_ = files;
+  }
+  void SleepForMicroseconds(int) override { std::this_thread::yield(); }
+};
+
 }  // namespace
 
 class SimFiles::FileSystem final : public rocksdb::FileSystem {
@@ -309,7 +319,7 @@ class SimFiles::FileSystem final : public rocksdb::FileSystem {
 };
 
 SimFiles::SimFiles(SimMachine& machine)
-    : files_(std::make_shared<FileSystem>(machine)), env_(rocksdb::NewCompositeEnv(files_)) {}
+    : files_(std::make_shared<FileSystem>(machine)), env_(std::make_unique<SleeplessEnv>(files_)) {}
 SimFiles::~SimFiles() = default;
 
 rocksdb::Env* SimFiles::env() { return env_.get(); }

@@ -23,6 +23,7 @@ struct SimMachine {
 
   void Crash(SimDisk::Crash crash) {
     plan.reset();
+    fail_next_flush = false;
     ++stats.crashes;
     down = open_handles > 0;
     if (crash == SimDisk::Crash::kPowerLoss) lose_power();

@@ -1,0 +1,1 @@
+nearfs_test(base SOURCES base_test.cc LIBRARIES nearfs_sim_disk)
