@@ -45,7 +45,7 @@ DaemonFolder::~DaemonFolder() {
 }
 
 Result<Path> DaemonFolder::Subfolder(std::string_view name) {
-  const Path path = path_ / name;
+  Path path = path_ / name;
   NEARFS_TRY(MakeFolder(path, /*own_content=*/true));
   return path;
 }

@@ -17,7 +17,7 @@ struct Arguments {
 
 Result<Path> FindExport(const std::string& given) {
   NEARFS_ASSIGN(const MountTable mounts, MountTable::Read());
-  NEARFS_ASSIGN(const Path path, mounts.Resolve(given));
+  NEARFS_ASSIGN(Path path, mounts.Resolve(given));
   const UniqueFd directory(open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
   if (directory.valid()) return path;
   const Error error{.code = errno};

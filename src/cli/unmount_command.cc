@@ -58,6 +58,8 @@ Status Run(const Arguments& arguments) {
     return {};
   }
 
+  // A daemon that is stuck is reported here. The last request can have no time limit.
+  NEARFS_TRY(AskMount(mount, StatusRequest()));
   Status drained;
   if (!arguments.no_wait) {
     NEARFS_ASSIGN(drained, Drain(mount));

@@ -134,6 +134,9 @@ Error Explain(const grpc::Status& status, const Address& origin, std::string_vie
   }
   if (text.contains("DNS resolution failed")) return unreachable(EHOSTUNREACH, "unknown host");
   if (!text.contains("failed to connect")) return unreachable(ECONNRESET, Printable(text));
+  if (text.contains("timed out") || text.contains("shutdown")) {
+    return unreachable(EHOSTUNREACH, "no answer");
+  }
   if (text.contains("andshake") || text.contains("Socket closed")) {
     return unreachable(EHOSTUNREACH, "the TLS handshake failed");
   }

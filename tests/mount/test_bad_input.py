@@ -36,7 +36,7 @@ def new_site(origin):
     (("peer",), "nearfs peer --help"),
     (("flush",), "PATH"),
     (("flush", "one", "two\nlines"), r"two\x0alines"),
-    (("status", "--state", ""), "must not be empty"),
+    (("flush", ""), "must not be empty"),
     (("check",), "--cache"),
     (("origin", "dir", "--lease", "30"), "not a time"),
     (("origin", "dir", "--lease", "2h"), "from 1s to 1h"),
@@ -44,7 +44,7 @@ def new_site(origin):
     (("mount", "127.0.0.1:1", "dir", "--cache-size", "big"), "not a size"),
     (("mount", "127.0.0.1:1", "dir", "--cache-size", "1M"), "at least 32 MiB"),
     (("mount", "127.0.0.1:1", "dir", "--journals", "0"), "from 1 to"),
-    (("peer", "invite", "two words"), "cannot name a peer"),
+    (("peer", "invite", "two words", "--state", "state"), "cannot name a peer"),
 ])
 def test_a_wrong_call(cluster, refuse, argv, saying):
     refuse(*argv, saying=saying, code=2, cwd=cluster.scratch)
@@ -154,7 +154,7 @@ def test_a_mountpoint_in_use(cluster, a, refuse):
 
 
 def test_a_cache_folder_of_another_origin(cluster, new_site, refuse):
-    stranger = cluster.origin(name="other").site("stranger")
+    stranger = cluster.origin(name="other").site("stranger", "--cache-size", "32M")
     stranger.unmount()
     before = snapshot(stranger.cache)
     refuse(*new_site.mount_command("--cache", stranger.cache, "--join", new_site.token),

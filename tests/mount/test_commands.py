@@ -209,7 +209,7 @@ def test_check_finds_damage_and_repairs_it(cluster, origin):
     site.unmount()
     check = ("check", "--cache", site.cache)
     report = json.loads(cluster.run(*check, "--json").stdout)
-    assert (report["sound"], report["clean_bytes"]) == (True, len(data))
+    assert report["sound"] and report["clean_bytes"] >= len(data)  # Listings are cached too.
 
     block = data[:4096]
     [pool] = [path for path, content in snapshot(site.cache).items() if block in (content or b"")]
@@ -236,3 +236,17 @@ def test_an_ordinary_user_needs_no_state_flag(cluster):
 
     state = json.loads(wait_until(status, "the origin"))["state_folder"]
     assert state == f"{home}/.local/state/nearfs/origin"
+
+
+def test_both_daemons_end_with_data_stuck_in_the_network(cluster, origin):
+    (origin / "down").write_bytes(os.urandom(64 << 20))
+    site = origin.site("a", mbit=100)
+    (site / "up").write_bytes(os.urandom(64 << 20))
+    reader = cluster.spawn("cat", site / "down", stdout=subprocess.DEVNULL)
+    wait_until(lambda: min(site.link.bytes_carried()) > 2 << 20, "traffic both ways")
+    site.link.cut()
+    reader.kill()
+    reader.wait(30)
+    origin.terminate()
+    assert "pending" in site.unmount("--no-wait").stderr
+    assert site.process.returncode == 0

@@ -73,7 +73,8 @@ def test_a_peer_that_the_origin_has_forgotten_is_refused(origin, a):
     assert_refused(try_mount(a), "no longer one of its peers")
 
 
-def test_a_cache_that_has_lost_its_keys_cannot_take_new_ones(origin, a):
+def test_a_cache_that_has_lost_its_keys_cannot_take_new_ones(origin):
+    a = origin.site("a", "--cache-size", "32M")
     a.unmount()
     shutil.rmtree(a.cache / "keys")
     before = snapshot(a.cache)
@@ -119,7 +120,7 @@ def test_a_token_is_not_given_to_another_origin(cluster, origin):
 
 
 def test_secrets_are_stored_only_where_they_must_be(origin):
-    site = origin.site("a", "--log-level", "debug", mount=False)
+    site = origin.site("a", "--log-level", "debug", "--cache-size", "32M", mount=False)
     token = origin.invite("a")
     site.mount_in_background("--join", token)
     site.unmount()
