@@ -283,7 +283,7 @@ void WriteBack::Ship(Node& node, wire::Batch& batch, Sent& sent) {
   if (node.delegation.voided) return;
   Result<store::Backlog> backlog = context_.store.BacklogOf(node.key);
   if (backlog && !backlog->unsent) {
-    Review(node);
+    if (files_[node.id].in_flight == 0) Review(node);
     return;
   }
   Result<store::Shipment> shipment =

@@ -44,6 +44,7 @@ class FileChange {
     node.attributes = attributes;
     node.content_version = content_version;
     node.pages.size = std::max(node.pages.size, attributes.size);
+    node.pages.size_shown.reset();
     node.used = core.clock.Now();
     core.write_back.NoteChange(node);
     local_ = true;

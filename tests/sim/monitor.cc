@@ -1,0 +1,100 @@
+#include "sim/monitor.h"
+
+#include <fmt/format.h>
+#include <spdlog/spdlog.h>
+
+namespace nearfs::sim {
+namespace {
+
+void Trace(PeerId peer, const char* direction, const google::protobuf::Message& message) {
+  if (!spdlog::should_log(spdlog::level::trace)) return;
+  spdlog::trace("{} {} {}", Raw(peer), direction, message.ShortDebugString().substr(0, 1500));
+}
+
+}  // namespace
+
+void Monitor::FromCache(PeerId peer, wire::ToOrigin& message) {
+  if (!message.has_renew()) Trace(peer, "sends", message);
+  if (message.has_attach()) {
+    std::set<FileId> claimed;
+    for (const wire::Attach::Claim& claim : message.attach().claims()) {
+      if (claim.level() == wire::LEVEL_EXCLUSIVE) claimed.insert(FileId{claim.file()});
+      findings_.seen["locks reclaimed"] += claim.locks_size();
+    }
+    std::erase_if(holders_, [&](const auto& held) {
+      return held.second == peer && !claimed.contains(held.first);
+    });
+  }
+  for (const wire::Return& returned : message.returns().returns()) {
+    const auto held = holders_.find(FileId{returned.file()});
+    if (held != holders_.end() && held->second == peer) holders_.erase(held);
+    findings_.seen["locks handed over"] += returned.locks_size();
+    findings_.seen["changes discarded"] += returned.discarded() ? 1 : 0;
+  }
+  if (message.request().change().mutation().has_write()) ++findings_.seen["synchronous writes"];
+  if (message.request().acquire().resume() != 0) ++findings_.seen["resumptions asked for"];
+  if (fault_ == Fault::kApplyTwice && message.has_batch())
+    RepeatShipments(*message.mutable_batch());
+}
+
+void Monitor::ToCache(PeerId peer, wire::ToCache& message, OriginConnection& to_origin) {
+  if (!message.has_renewed()) Trace(peer, "gets", message);
+  findings_.seen["void claims"] += message.attached().void_claims_size();
+  Count(message.answer());
+  for (const wire::Grant& grant : message.answer().grants()) {
+    const FileId file{grant.file()};
+    if (!grant.fresh() || revocable_.contains(file)) continue;
+    if (const auto held = holders_.find(file); held != holders_.end() && held->second != peer) {
+      findings_.failures.push_back(fmt::format("site {} got file {} while site {} has its XLD",
+                                               Raw(peer), Raw(file), Raw(held->second)));
+    }
+    if (grant.level() == wire::LEVEL_EXCLUSIVE) holders_[file] = peer;
+  }
+  Plant(message, to_origin);
+}
+
+void Monitor::Count(const wire::Answer& answer) {
+  if (answer.synchronous_ms() > 0) ++findings_.seen["XLDs refused"];
+  if (answer.has_data()) ++findings_.seen["fetches"];
+  for (const wire::Grant& grant : answer.grants()) {
+    if (grant.parked()) ++findings_.seen["files parked"];
+    if (grant.without_locks()) ++findings_.seen["XLDs without locks"];
+    if (grant.level() == wire::LEVEL_SHARED) ++findings_.seen["SLDs"];
+    if (grant.version() == 0 && !grant.removed()) ++findings_.seen["attributes from a holder"];
+  }
+}
+
+void Monitor::Plant(wire::ToCache& message, OriginConnection& to_origin) {
+  if (fault_ == Fault::kGrantBeforeFlush && message.has_recalls()) {
+    wire::ToOrigin early;
+    for (const wire::Recall& recall : message.recalls().recalls()) {
+      wire::Return& returned = *early.mutable_returns()->add_returns();
+      returned.set_file(recall.file());
+      returned.set_number(recall.number());
+      returned.set_keep(recall.keep());
+    }
+    to_origin.Send(Lane::kControl, early);
+  }
+  if (fault_ == Fault::kSkipFence && message.has_attached()) {
+    auto& claims = *message.mutable_attached()->mutable_void_claims();
+    claims.erase(std::remove_if(claims.begin(), claims.end(),
+                                [&](uint64_t file) { return revocable_.contains(FileId{file}); }),
+                 claims.end());
+  }
+  if (fault_ == Fault::kSkipFence && message.has_applied()) {
+    message.mutable_applied()->clear_refusals();
+  }
+  if (fault_ == Fault::kTrustExpiredLease && message.has_attached()) {
+    message.mutable_attached()->set_lease_ms(message.attached().lease_ms() * 100);
+  }
+}
+
+// The first shipment under each grant is applied again after every later one.
+void Monitor::RepeatShipments(wire::Batch& batch) {
+  for (wire::Batch::Shipment& shipment : *batch.mutable_shipments()) {
+    const auto [first, added] = first_shipments_.try_emplace(shipment.grant(), shipment);
+    if (!added) shipment.mutable_mutations()->MergeFrom(first->second.mutations());
+  }
+}
+
+}  // namespace nearfs::sim
