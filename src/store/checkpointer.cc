@@ -5,11 +5,11 @@ namespace nearfs::store {
 Status Checkpointer::Run() {
   const MutexLock lock(running_);
   NEARFS_TRY(health_.Check());
-  Checkpoint& next = checkpoint_;
+  Checkpoint next = opened_;
   NEARFS_TRY(index_.CheckRoom(next.starts.size() * next.journal_bytes));
   {
     const MutexLock no_batch(setting_batch_);
-    next.starts = journals_.HeadsAtOnce();
+    next.starts = journals_.Cut();
     next.last_batch = last_batch_;
   }
   const auto write = [&](Database::Batch& batch) -> Status {

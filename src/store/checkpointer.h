@@ -30,7 +30,7 @@ class Checkpointer {
         health_(health),
         counters_(counters),
         last_batch_(opened.last_batch),
-        checkpoint_(std::move(opened)) {}
+        opened_(std::move(opened)) {}
 
   // The caller must hold no file's lock. A full disk puts it off; other failures stop the store.
   Status Run();
@@ -50,8 +50,8 @@ class Checkpointer {
 
   Mutex setting_batch_;
   std::atomic<uint64_t> last_batch_;
+  const Checkpoint opened_;  // Later ones differ only in their positions and the last batch.
   Mutex running_;
-  Checkpoint checkpoint_ ABSL_GUARDED_BY(running_);
 };
 
 }  // namespace nearfs::store

@@ -81,9 +81,9 @@ Status Committer::Advance(bool running_flush_will_do) {
 
 Status Committer::Flush() {
   // In this order: what was retired or counted before, was recorded before, and is below the heads.
-  const Cut cut{
+  const Coverage covered{
       .epoch = allocator_.EndEpoch(), .placed_bytes = placed_bytes_, .heads = journals_.Heads()};
-  started_ = cut;
+  started_ = covered;
   ++running_;
   mutex_.Unlock();
   const Status flushed = health_.Require(volume_.Flush());
@@ -95,11 +95,11 @@ Status Committer::Flush() {
   // A flush that overlapped a failed one proves nothing.
   NEARFS_TRY(health_.Check());
 
-  if (cut.epoch > durable_.epoch) {
-    durable_ = cut;
-    journals_.SetCommitted(cut.heads);
+  if (covered.epoch > durable_.epoch) {
+    durable_ = covered;
+    journals_.SetCommitted(covered.heads);
   }
-  if (seal_written_after_ && cut.epoch > *seal_written_after_) {
+  if (seal_written_after_ && covered.epoch > *seal_written_after_) {
     seal_written_after_.reset();
     freed_epoch_ = sealed_.epoch;
     allocator_.FreeRetired(freed_epoch_);

@@ -38,7 +38,7 @@ class Committer {
 
  private:
   // What a flush covers.
-  struct Cut {
+  struct Coverage {
     uint64_t epoch = 0;
     uint64_t placed_bytes = 0;
     Positions heads;
@@ -63,9 +63,9 @@ class Committer {
   mutable Mutex mutex_;
   CondVar flushed_;
   size_t running_ ABSL_GUARDED_BY(mutex_) = 0;
-  Cut started_ ABSL_GUARDED_BY(mutex_);
-  Cut durable_ ABSL_GUARDED_BY(mutex_);
-  Cut sealed_ ABSL_GUARDED_BY(mutex_);
+  Coverage started_ ABSL_GUARDED_BY(mutex_);
+  Coverage durable_ ABSL_GUARDED_BY(mutex_);
+  Coverage sealed_ ABSL_GUARDED_BY(mutex_);
   // While the newest seal is not durable: the last flush that began before it was written.
   std::optional<uint64_t> seal_written_after_ ABSL_GUARDED_BY(mutex_);
   uint64_t seals_written_ ABSL_GUARDED_BY(mutex_) = 0;

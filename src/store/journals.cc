@@ -48,6 +48,9 @@ Journals::Journals(Volume& volume, const Checkpoint& checkpoint, Health& health,
 }
 
 Result<Link> Journals::Append(unsigned core, std::string_view payload) {
+  if (gate_shut_) {
+    const MutexLock wait(gate_);
+  }
   for (uint64_t tried = 0; tried < rings_.size(); ++tried) {
     const auto journal = static_cast<uint32_t>((core + tried) % rings_.size());
     Ring& ring = rings_[journal];
@@ -82,10 +85,13 @@ Positions Journals::Heads() const {
   return heads;
 }
 
-Positions Journals::HeadsAtOnce() ABSL_NO_THREAD_SAFETY_ANALYSIS {
-  for (Ring& ring : rings_) ring.appending.Lock();
+// An append that is under way may land on either side. But any that is chained to it begins later,
+// finds the gate shut, and lands above.
+Positions Journals::Cut() {
+  const MutexLock lock(gate_);
+  gate_shut_ = true;
   Positions heads = Heads();
-  for (Ring& ring : rings_) ring.appending.Unlock();
+  gate_shut_ = false;
   return heads;
 }
 

@@ -28,8 +28,8 @@ class Journals {
 
   // Every record below these has been written.
   Positions Heads() const;
-  // The same as of one instant, so that no record below is chained to one above.
-  Positions HeadsAtOnce();
+  // The same, and no record below them is chained to one above.
+  Positions Cut();
   // The volume has been flushed up to here. Later frames say so. Calls must not overlap.
   void SetCommitted(const Positions& positions);
   // The index holds what lies below, so its space may be reused.
@@ -56,6 +56,8 @@ class Journals {
   const uint64_t ring_bytes_;
   std::vector<Ring> rings_;
   std::atomic<bool> wants_checkpoint_ = false;
+  Mutex gate_;
+  std::atomic<bool> gate_shut_ = false;
 };
 
 // What recovery finds in one journal above the checkpoint.

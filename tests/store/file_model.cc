@@ -36,7 +36,7 @@ FileModel::Serial FileModel::OldestDirty() const {
 
 uint64_t FileModel::DirtyBytes() const {
   uint16_t count = 0;
-  for (size_t i = 0; i < kWindowBytes; ++i) count += (since[i] != 0) & (holes[i] == 0);
+  for (size_t i = 0; i < kWindowBytes; ++i) count += std::min<Serial>(since[i], 1 - holes[i]);
   return count;
 }
 

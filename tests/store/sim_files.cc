@@ -8,6 +8,7 @@
 
 #include <rocksdb/env.h>
 #include <rocksdb/file_system.h>
+#include <rocksdb/system_clock.h>
 
 #include "nearfs/base/checksum.h"
 
@@ -143,13 +144,16 @@ class SilentLogger final : public rocksdb::Logger {
 };
 
 // After a failed compaction RocksDB sleeps for a second, which closing it would wait for.
-class SleeplessEnv final : public rocksdb::EnvWrapper {
+class SleeplessClock final : public rocksdb::SystemClockWrapper {
  public:
-  explicit SleeplessEnv(const std::shared_ptr<rocksdb::FileSystem>& files)
-      : EnvWrapper(rocksdb::NewCompositeEnv(files)) {
-    file_system_ = files;
-  }
+  SleeplessClock() : SystemClockWrapper(Default()) {}
+  const char* Name() const override { return "SleeplessClock"; }
   void SleepForMicroseconds(int) override { std::this_thread::yield(); }
+};
+
+// RocksDB 7 offers no way to give a composite Env its clock.
+struct EnvAccess : rocksdb::Env {
+  static constexpr auto kClock = &EnvAccess::system_clock_;
 };
 
 }  // namespace
@@ -319,7 +323,9 @@ class SimFiles::FileSystem final : public rocksdb::FileSystem {
 };
 
 SimFiles::SimFiles(SimMachine& machine)
-    : files_(std::make_shared<FileSystem>(machine)), env_(std::make_unique<SleeplessEnv>(files_)) {}
+    : files_(std::make_shared<FileSystem>(machine)), env_(rocksdb::NewCompositeEnv(files_)) {
+  (*env_).*EnvAccess::kClock = std::make_shared<SleeplessClock>();
+}
 SimFiles::~SimFiles() = default;
 
 rocksdb::Env* SimFiles::env() { return env_.get(); }
