@@ -60,7 +60,15 @@ Result<wire::Answer> Serve(Core& core, PeerId peer, const Acquire& acquire) {
   if (acquire.level() == wire::LEVEL_EXCLUSIVE) {
     NEARFS_TRY(CheckWritable(core, file));
     // The recalls for this very request may have brought other sites' locks.
-    if (acquire.insist() || core.locks.CanDelegate(peer, file.id, LockType::kWrite)) {
+    const bool with_locks = core.locks.CanDelegate(peer, file.id, LockType::kWrite);
+    if (acquire.insist() && !with_locks &&
+        core.table.Held(peer, file.id).level == Level::kShared) {
+      // The origin is to arbitrate, and must first have the locks that were granted under the SLD.
+      core.table.RecallTo(peer, file.id, Level::kData);
+      core.turns.SendRecalls();
+      return Again();
+    }
+    if (acquire.insist() || with_locks) {
       level = Level::kExclusive;
       answer.set_space_bytes(core.space.Refill(peer));
     } else {

@@ -137,7 +137,9 @@ void World::DetachAll() {
 }
 
 void World::Require(bool condition, const std::string& otherwise) {
-  if (!condition) findings.failures.push_back(otherwise);
+  if (condition) return;
+  spdlog::debug("FAILURE: {}", otherwise);
+  findings.failures.push_back(otherwise);
 }
 
 std::string World::ReadExport(const std::string& name) const {
