@@ -1,5 +1,8 @@
 #include "cli/backlog.h"
 
+#include <vector>
+
+#include <absl/strings/str_join.h>
 #include <fmt/format.h>
 
 #include "cli/units.h"
@@ -7,8 +10,21 @@
 
 namespace nearfs::cli {
 
+bool HasPending(const report::CacheStatus& status) {
+  return status.dirty_files() > 0 || status.dirty_bytes() > 0;
+}
+
 bool AllAtOrigin(const report::CacheStatus& status) {
-  return status.dirty_files() == 0 && status.dirty_bytes() == 0;
+  return !HasPending(status) && status.salvaged_files() == 0;
+}
+
+std::string Headline(const report::CacheStatus& status) {
+  if (AllAtOrigin(status)) return "All data is at the origin.";
+  const std::string pending = "Not yet at the origin: " + DescribeBacklog(status) + ".";
+  if (status.salvaged_files() == 0) return pending;
+  return fmt::format("In salvage: changes to {} that the origin could not take.{}",
+                     Count(status.salvaged_files(), "file"),
+                     HasPending(status) ? " " + pending : "");
 }
 
 std::string DescribeBacklog(const report::CacheStatus& status) {
@@ -17,15 +33,24 @@ std::string DescribeBacklog(const report::CacheStatus& status) {
 
 std::optional<std::string> DescribeLeftovers(const report::CacheStatus& status,
                                              const std::string& cache_folder) {
-  if (!AllAtOrigin(status)) {
-    return fmt::format(
-        "{} is pending, not yet at the origin; keep {}, and the next mount delivers it",
-        DescribeBacklog(status), Printable(cache_folder));
+  const std::string folder = Printable(cache_folder);
+  std::vector<std::string> parts;
+  if (HasPending(status)) {
+    parts.push_back(
+        fmt::format("{} is pending, not yet at the origin; keep {}, and the next mount delivers it",
+                    DescribeBacklog(status), folder));
+  } else if (status.xlds() > 0) {
+    parts.push_back(fmt::format("{}other sites will wait for {} until {} is mounted again",
+                                AllAtOrigin(status) ? "all data is at the origin, but " : "",
+                                Count(status.xlds(), "file"), folder));
   }
-  if (status.xlds() == 0) return std::nullopt;
-  return fmt::format(
-      "all data is at the origin, but other sites will wait for {} until {} is mounted again",
-      Count(status.xlds(), "file"), Printable(cache_folder));
+  if (status.salvaged_files() > 0) {
+    parts.push_back(fmt::format(
+        "changes to {} are in salvage; keep {}, mount it again and use `nearfs salvage`",
+        Count(status.salvaged_files(), "file"), folder));
+  }
+  if (parts.empty()) return std::nullopt;
+  return absl::StrJoin(parts, "; also, ");
 }
 
 bool Patience::HasRunOut(const report::CacheStatus& status, Instant now) {

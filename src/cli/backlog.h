@@ -9,7 +9,14 @@
 // What a mount has yet to write back, as read from its status.
 namespace nearfs::cli {
 
+// Whether write-back has work left. What is in salvage is not pending: it will never be sent.
+bool HasPending(const report::CacheStatus& status);
+
+// Nothing is pending, and nothing is in salvage.
 bool AllAtOrigin(const report::CacheStatus& status);
+
+// The first line of `nearfs status`.
+std::string Headline(const report::CacheStatus& status);
 
 // "1.5 MiB in 3 files".
 std::string DescribeBacklog(const report::CacheStatus& status);

@@ -78,8 +78,11 @@ Command Command::Add(const std::string& name, const std::string& help) {
   return {*app_.add_subcommand(name, help), chosen_};
 }
 
-void Command::SetAction(Action action) {
-  app_.callback([&chosen = chosen_, action = std::move(action)] { chosen = action; });
+void Command::SetAction(Action action, Action check) {
+  app_.callback([&chosen = chosen_, action = std::move(action), check = std::move(check)] {
+    if (const Status valid = check(); !valid) throw CLI::ValidationError(valid.error().Message());
+    chosen = action;
+  });
 }
 
 void Command::Argument(const std::string& name, Reader read, const std::string& help) {

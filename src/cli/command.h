@@ -21,11 +21,12 @@ using Reader = std::function<Status(std::string_view text)>;
 // Readers. The target must outlive the parse; Command::Runs gives such a place.
 Reader Text(std::string& target);
 Reader Number(int& target, int least, int most);
+Reader Number(uint64_t& target, uint64_t least, uint64_t most);
 Reader Size(uint64_t& target_bytes, uint64_t least_bytes);
 Reader Time(Duration& target, Duration least, Duration most);
 
-template <typename T>
-Reader Parsed(T& target, Result<T> (*parse)(std::string_view)) {
+template <typename Target, typename T>
+Reader Parsed(Target& target, Result<T> (*parse)(std::string_view)) {
   return [&target, parse](std::string_view text) -> Status {
     NEARFS_ASSIGN(target, parse(text));
     return {};
@@ -43,10 +44,12 @@ class Command {
   Command Add(const std::string& name, const std::string& help);
 
   // Sets what the command does. Returns the arguments that `run` will get, for the readers to fill.
+  // `check` sees them first, all together, and its failure makes the call a wrong one.
   template <typename Arguments>
-  Arguments& Runs(Status (*run)(const Arguments&)) {
+  Arguments& Runs(Status (*run)(const Arguments&), Status (*check)(const Arguments&) = nullptr) {
     const auto arguments = std::make_shared<Arguments>();
-    SetAction([run, arguments] { return run(*arguments); });
+    SetAction([run, arguments] { return run(*arguments); },
+              [check, arguments] { return check ? check(*arguments) : Status(); });
     return *arguments;
   }
 
@@ -61,7 +64,7 @@ class Command {
   using Action = std::function<Status()>;
 
   Command(CLI::App& app, Action& chosen) : app_(app), chosen_(chosen) {}
-  void SetAction(Action action);
+  void SetAction(Action action, Action check);
 
   CLI::App& app_;
   Action& chosen_;

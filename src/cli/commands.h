@@ -12,6 +12,8 @@ void AddXld(Command& nearfs);
 void AddMount(Command& nearfs);
 void AddUnmount(Command& nearfs);
 void AddFlush(Command& nearfs);
+void AddMode(Command& nearfs);
+void AddSalvage(Command& nearfs);
 void AddCheck(Command& nearfs);
 
 void AddStatus(Command& nearfs);

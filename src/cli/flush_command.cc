@@ -2,13 +2,9 @@
 
 #include "cli/admin_client.h"
 #include "cli/commands.h"
-#include "cli/output.h"
-#include "nearfs/base/text.h"
 
 namespace nearfs::cli {
 namespace {
-
-using namespace std::chrono_literals;
 
 struct Arguments {
   std::string path;
@@ -38,16 +34,8 @@ Result<Target> FindTarget(const std::string& path) {
 
 Status Run(const Arguments& arguments) {
   NEARFS_ASSIGN(const Target target, FindTarget(arguments.path));
-  NEARFS_ASSIGN(rpc::AdminCall flush, CallMount(target.mount, FlushRequest(target.file)));
-  // An outage may last, so say once what the wait is for.
-  while (!flush.Await(2s)) {
-    const Result<admin::Response> response = AskMount(target.mount, StatusRequest());
-    if (!response) break;
-    if (response->cache_status().connected()) continue;
-    Remark("waiting for the origin: " + Printable(response->cache_status().link_error()));
-    break;
-  }
-  const Result<admin::Response> flushed = flush.Receive();
+  const Result<admin::Response> flushed =
+      AskMountThroughOutage(target.mount, FlushRequest(target.file));
   if (!flushed) return Fail(flushed.error().Within("cannot flush " + Show(arguments.path)));
   return {};
 }

@@ -4,6 +4,7 @@
 
 #include "cli/commands.h"
 #include "cli/log.h"
+#include "cli/mode.h"
 #include "cli/mount_daemon.h"
 #include "cli/mountpoint.h"
 #include "cli/places.h"
@@ -89,6 +90,11 @@ Reader MountOptions(std::vector<std::string>& options) {
   };
 }
 
+Result<bool> ParseServesStale(std::string_view text) {
+  if (text == "wait" || text == "stale") return text == "stale";
+  return Fail(EINVAL, "must be wait or stale");
+}
+
 void AddTimings(Command& command, cache::Cache::Options& engine) {
   const auto add = [&](const std::string& flag, Duration& target, const std::string& help) {
     command.Option(flag + " TIME",
@@ -117,6 +123,11 @@ void AddMount(Command& nearfs) {
   command.Flag("--foreground", arguments.foreground, "Do not detach, and log to standard error");
   command.Option("--cache-size SIZE", Size(site.store.size_bytes, store::kMinSizeBytes),
                  "Bounds the cache folder [as before; at first 1/4 of the free space, up to 100G]");
+  command.Option(
+      "--mode MODE", Parsed(site.engine.mode, ParseMode),
+      "write-back, or write-around to have every change at the origin at once [write-back]");
+  command.Option("--offline POLICY", Parsed(site.engine.offline_stale, ParseServesStale),
+                 "When cut off: wait, or stale to serve what is cached, current or not [wait]");
   command.Option("--journals N", Number(site.store.journals, 1, store::kMaxJournals),
                  "How many journals commit side by side [one for each core]");
   command.Flag("--sync-writes", site.engine.sync_writes, "Commit every change before answering");

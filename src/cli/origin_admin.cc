@@ -6,6 +6,7 @@
 #include <spdlog/spdlog.h>
 
 #include "cli/units.h"
+#include "nearfs/base/text.h"
 #include "nearfs/rpc/token.h"
 
 namespace nearfs::cli {
@@ -63,12 +64,26 @@ void ListPeers(const OriginParts& origin, Reply reply) {
   });
 }
 
-void ListXlds(const OriginParts& origin, Reply reply) {
-  origin.engine.ListXlds([reply = std::move(reply)](report::XldList xlds) {
+std::function<void(report::XldList)> ReplyWithXlds(Reply reply) {
+  return [reply = std::move(reply)](report::XldList xlds) {
     admin::Response response;
     *response.mutable_xlds() = std::move(xlds);
     reply(std::move(response));
-  });
+  };
+}
+
+void Revoke(const OriginParts& origin, const admin::Request::Revoke& revoke, Reply reply) {
+  // To the engine an empty selection means everything.
+  if (revoke.path().empty() && revoke.peer().empty() && !revoke.has_whole_export()) {
+    return reply(Fail(EINVAL, "nothing is selected; name a path or a peer"));
+  }
+  const auto is_named = [&](const origin::Peer& peer) { return peer.name == revoke.peer(); };
+  if (!revoke.peer().empty() && std::ranges::none_of(origin.peers.List(), is_named)) {
+    return reply(Fail(ENOENT, "no peer is called " + Printable(revoke.peer()) +
+                                  "; `nearfs peer list` shows them"));
+  }
+  origin.engine.Revoke({.path = revoke.path(), .peer = revoke.peer(), .dry_run = revoke.dry_run()},
+                       ReplyWithXlds(std::move(reply)));
 }
 
 }  // namespace
@@ -83,7 +98,9 @@ rpc::AdminServer::Handler OriginAdmin(OriginParts parts) {
       case admin::Request::kListPeers:
         return ListPeers(parts, std::move(reply));
       case admin::Request::kListXlds:
-        return ListXlds(parts, std::move(reply));
+        return parts.engine.ListXlds(ReplyWithXlds(std::move(reply)));
+      case admin::Request::kRevoke:
+        return Revoke(parts, request.revoke(), std::move(reply));
       default:
         return reply(Fail(ENOSYS, "the running origin lacks this command; restart it"));
     }

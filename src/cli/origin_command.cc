@@ -42,6 +42,16 @@ Status Run(const Arguments& arguments) {
   return ServeOrigin(settings);
 }
 
+void AddScrubbers(Command& command, origin::Origin::Options& engine) {
+  command.Option("--delegation-idle TIME",
+                 Time(engine.delegation_idle, std::chrono::seconds(1), std::chrono::days(365)),
+                 "Take back a delegation that its site has not used for this long [15m]");
+  command.Option("--max-xlds N", Number(engine.max_xlds, 1, 1'000'000'000),
+                 "Above this many XLDs, recall the least recently used [1000000]");
+  command.Option("--full-percent N", Number(engine.full_percent, 1, 100),
+                 "When the export's disk is this full, take back unused space grants [90]");
+}
+
 }  // namespace
 
 void AddOrigin(Command& nearfs) {
@@ -54,6 +64,7 @@ void AddOrigin(Command& nearfs) {
   command.Option("--lease TIME",
                  Time(arguments.settings.engine.lease, origin::kMinLease, origin::kMaxLease),
                  "How long a site that is cut off may serve what it has read [30s]");
+  AddScrubbers(command, arguments.settings.engine);
   command.Option("--log-level LEVEL", SetLogLevel, "debug, info, warning or error [info]");
 }
 

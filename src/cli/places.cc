@@ -44,6 +44,17 @@ Result<Path> CacheFolder(const std::string& given, const rpc::Address& origin) {
   return Choose(given, "--cache", fmt::format("caches/{}_{}", origin.host, origin.port));
 }
 
+Result<std::string> ParseExportPath(std::string_view text) {
+  Path path = Path(text).lexically_normal();
+  if (path.is_absolute()) return Fail(EINVAL, "must be relative to the export");
+  if (!path.has_filename()) path = path.parent_path();
+  if (text != "." && (path.empty() || path == ".")) {
+    return Fail(EINVAL, "must name something in the export, or be . for all of it");
+  }
+  if (*path.begin() == "..") return Fail(EINVAL, "must not lead out of the export");
+  return path.native();
+}
+
 std::vector<Path> SocketsOf(const MountEntry& mount) {
   // These follow from the mount alone, and not from the environment, so that root finds them too.
   const std::string name = fmt::format("{}-{}.sock", major(mount.device), minor(mount.device));

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "cli/mount_table.h"
@@ -20,6 +21,10 @@ inline constexpr const char* kLogName = "nearfs.log";     // Cache.
 // The folder that was given, or else the default; resolved.
 Result<Path> StateFolder(const std::string& given);
 Result<Path> CacheFolder(const std::string& given, const rpc::Address& origin);
+
+// A path relative to the export, in normal form. The top of the export is ".", and must be spelled
+// just so: "/" and "./" are what an unset shell variable leaves of a longer path.
+Result<std::string> ParseExportPath(std::string_view text);
 
 // Each place where a mount's daemon may have its socket.
 std::vector<Path> SocketsOf(const MountEntry& mount);

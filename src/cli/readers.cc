@@ -5,6 +5,18 @@
 #include "cli/units.h"
 
 namespace nearfs::cli {
+namespace {
+
+template <typename T>
+Reader Integer(T& target, T least, T most) {
+  return [&target, least, most](std::string_view text) -> Status {
+    if (absl::SimpleAtoi(std::string(text), &target) && target >= least && target <= most)
+      return {};
+    return Fail(EINVAL, fmt::format("must be a number from {} to {}", least, most));
+  };
+}
+
+}  // namespace
 
 Reader Text(std::string& target) {
   return [&target](std::string_view text) -> Status {
@@ -15,12 +27,10 @@ Reader Text(std::string& target) {
   };
 }
 
-Reader Number(int& target, int least, int most) {
-  return [&target, least, most](std::string_view text) -> Status {
-    if (absl::SimpleAtoi(std::string(text), &target) && target >= least && target <= most)
-      return {};
-    return Fail(EINVAL, fmt::format("must be a number from {} to {}", least, most));
-  };
+Reader Number(int& target, int least, int most) { return Integer(target, least, most); }
+
+Reader Number(uint64_t& target, uint64_t least, uint64_t most) {
+  return Integer(target, least, most);
 }
 
 Reader Size(uint64_t& target_bytes, uint64_t least_bytes) {

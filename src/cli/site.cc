@@ -18,6 +18,8 @@ constexpr Duration kPollInterval = 100ms;
 constexpr Duration kHurriedDetachTime = 1s;
 // An origin that is reached may need a while for the claims of a large backlog.
 constexpr Duration kAttachTime = 120s;
+// Long enough for an origin that is there to accept or refuse the mount.
+constexpr Duration kOfflineTryTime = 2s;
 
 // The result of an engine call that takes a callback, which may come after we have stopped waiting.
 template <typename T>
@@ -56,7 +58,7 @@ Result<std::unique_ptr<Site>> Site::Open(const Settings& settings, Alarm& alarm)
                                                                     .disk = site->disk_}));
   site->link_ =
       rpc::Dialer::Start(settings.origins, std::move(credentials), site->engine_->endpoint());
-  NEARFS_TRY(site->AwaitAttached());
+  NEARFS_TRY(site->AwaitAttached(settings.engine.offline_stale));
   return site;
 }
 
@@ -77,7 +79,7 @@ Status Site::OpenStore(store::Options options) {
   return Fail(std::move(error));
 }
 
-Status Site::AwaitAttached() {
+Status Site::AwaitAttached(bool may_stay_offline) {
   const Instant start = SystemClock().Now();
   std::future<Status> attached = Call(*engine_, &cache::Cache::AwaitAttached);
   while (!Arrives(attached)) {
@@ -85,6 +87,10 @@ Status Site::AwaitAttached() {
     const std::optional<Error> failure = link_->Failure();
     if (failure && (failure->code == EACCES || waited >= kReachTime)) return Fail(*failure);
     if (alarm_.Signalled()) return Fail(EINTR, "interrupted before the origin had answered");
+    if (may_stay_offline && waited >= kOfflineTryTime) {
+      spdlog::warn("the origin does not answer; serving what is cached, which may be stale");
+      return {};
+    }
     if (waited >= kAttachTime) {
       return Fail(ETIMEDOUT, "the origin was reached but has not accepted the mount; see its log");
     }

@@ -27,7 +27,8 @@ class Site {
     cache::Cache::Options engine;
   };
 
-  // Returns once the origin has accepted the cache. `alarm` must outlive the site.
+  // Returns once the origin has accepted the cache or, if the cache may serve stale data, after a
+  // short try. `alarm` must outlive the site.
   static Result<std::unique_ptr<Site>> Open(const Settings& settings, Alarm& alarm);
   ~Site();
 
@@ -44,7 +45,7 @@ class Site {
   explicit Site(Alarm& alarm) : alarm_(alarm) {}
 
   Status OpenStore(store::Options options);
-  Status AwaitAttached();
+  Status AwaitAttached(bool may_stay_offline);
   report::CacheStatus GetStatus();
   void StopEngine();
 

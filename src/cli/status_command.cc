@@ -3,6 +3,7 @@
 #include "cli/admin_client.h"
 #include "cli/backlog.h"
 #include "cli/commands.h"
+#include "cli/mode.h"
 #include "cli/output.h"
 #include "cli/units.h"
 #include "nearfs/base/text.h"
@@ -30,21 +31,28 @@ std::string HeldBy(const std::string& holder) {
 }
 
 void PrintMount(const admin::MountDaemon& daemon, const report::CacheStatus& status) {
-  Print(AllAtOrigin(status) ? "All data is at the origin."
-                            : "Not yet at the origin: " + DescribeBacklog(status) + ".");
+  Print(Headline(status));
   std::vector<std::vector<std::string>> rows = {
       {"mount", fmt::format("{}, process {}", Printable(daemon.mountpoint()), daemon.pid())},
       {"origin", Printable(daemon.origin())},
+      {"mode", ModeOf(status)},
       {"link", status.connected() ? "up" : "down: " + Printable(status.link_error())},
       {"lease",
        status.lease_left_ms() > 0 ? Milliseconds(status.lease_left_ms()) + " left" : "none"},
       {"cache",
        fmt::format("{} of {} used, in {}", FormatSize(status.cache_used_bytes()),
                    FormatSize(status.cache_capacity_bytes()), Printable(daemon.cache_folder()))},
+      {"grant", status.space_grant_bytes() > 0
+                    ? FormatSize(status.space_grant_bytes()) + " of the origin's disk"
+                    : "none, so writes that need space wait for the origin"},
       {"holds",
        Count(status.xlds(), "XLD") + ", " + Count(status.data_delegations(), "data delegation")},
       {"moved", fmt::format("{} fetched, {} written back", FormatSize(status.fetched_bytes()),
                             FormatSize(status.written_back_bytes()))}};
+  if (status.salvaged_files() > 0) {
+    rows.push_back(
+        {"salvage", Count(status.salvaged_files(), "file") + "; see `nearfs salvage list`"});
+  }
   for (const auto& waiter : status.waiters()) {
     rows.push_back(
         {"waiting", fmt::format("{}: process {} needs {} for {}{}",

@@ -68,7 +68,7 @@ Status Run(const Arguments& arguments) {
   const std::optional<std::string> leftovers =
       DescribeLeftovers(last.cache_status(), last.mount_daemon().cache_folder());
   if (!leftovers) return {};
-  if (arguments.no_wait || AllAtOrigin(last.cache_status())) {
+  if (arguments.no_wait || !HasPending(last.cache_status())) {
     Remark("unmounted; " + *leftovers);
     return {};
   }

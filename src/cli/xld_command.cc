@@ -1,8 +1,12 @@
+#include <algorithm>
+
 #include <absl/strings/str_join.h>
 
 #include "cli/admin_client.h"
 #include "cli/commands.h"
+#include "cli/confirm.h"
 #include "cli/output.h"
+#include "cli/places.h"
 #include "cli/units.h"
 #include "nearfs/base/text.h"
 
@@ -15,19 +19,14 @@ struct ListArguments {
   bool json = false;
 };
 
-Status List(const ListArguments& arguments) {
-  admin::Request request;
-  request.mutable_list_xlds();
-  NEARFS_ASSIGN(const admin::Response response, AskOrigin(arguments.state, request));
-  report::XldList list;
-  for (const auto& xld : response.xlds().xlds()) {
-    if (arguments.peer.empty() || xld.peer() == arguments.peer) *list.add_xlds() = xld;
-  }
-  if (arguments.json) {
-    Print(ToJson({&list}));
-    return {};
-  }
+struct RevokeArguments {
+  std::string state;
+  std::string path;
+  std::string peer;
+  bool yes = false;
+};
 
+void PrintXlds(const report::XldList& list) {
   std::vector<std::vector<std::string>> rows = {{"PEER", "SINCE", "WAITING", "PATH"}};
   for (const auto& xld : list.xlds()) {
     rows.push_back(
@@ -36,6 +35,17 @@ Status List(const ListArguments& arguments) {
          xld.path().empty() ? "(file " + std::to_string(xld.file()) + ")" : Printable(xld.path())});
   }
   PrintTable(rows);
+}
+
+Status List(const ListArguments& arguments) {
+  admin::Request request;
+  request.mutable_list_xlds();
+  NEARFS_ASSIGN(const admin::Response response, AskOrigin(arguments.state, request));
+  report::XldList list;
+  for (const auto& xld : response.xlds().xlds()) {
+    if (arguments.peer.empty() || xld.peer() == arguments.peer) *list.add_xlds() = xld;
+  }
+  arguments.json ? Print(ToJson({&list})) : PrintXlds(list);
   return {};
 }
 
@@ -47,11 +57,69 @@ void AddList(Command& xld) {
   command.Flag("--json", arguments.json, "Print JSON");
 }
 
+Status CheckSelection(const RevokeArguments& arguments) {
+  if (arguments.path.empty() != arguments.peer.empty()) return {};
+  return Fail(EINVAL, "give either PATH or --peer NAME");
+}
+
+Result<report::XldList> AskToRevoke(const RevokeArguments& arguments, bool dry_run) {
+  admin::Request request;
+  admin::Request::Revoke& revoke = *request.mutable_revoke();
+  revoke.set_dry_run(dry_run);
+  if (!arguments.peer.empty()) {
+    revoke.set_peer(arguments.peer);
+  } else if (arguments.path == ".") {
+    revoke.mutable_whole_export();
+  } else {
+    revoke.set_path(arguments.path);
+  }
+  NEARFS_ASSIGN(const admin::Response response, AskOrigin(arguments.state, request));
+  return response.xlds();
+}
+
+Status Revoke(const RevokeArguments& arguments) {
+  NEARFS_ASSIGN(const report::XldList at_risk, AskToRevoke(arguments, /*dry_run=*/true));
+  if (at_risk.xlds().empty()) {
+    Print("No XLD matches, so there is nothing to revoke.");
+    return {};
+  }
+  PrintXlds(at_risk);
+  Print(
+      "\nAt risk: changes to these files that only their holder has. Other sites will go on from "
+      "the\n"
+      "origin's older copy. When the holder is back, its changes are applied if nobody has "
+      "touched\n"
+      "the file since, and are otherwise kept there for `nearfs salvage`.");
+  if (!arguments.yes && !Confirm("Revoke " + Count(at_risk.xlds_size(), "XLD") + "?")) {
+    return Fail(ECANCELED, "nothing was revoked; answer yes, or add --yes");
+  }
+  NEARFS_ASSIGN(const report::XldList revoked, AskToRevoke(arguments, /*dry_run=*/false));
+  Print("Revoked " + Count(revoked.xlds_size(), "XLD") + ".");
+  // A site that is connected may have taken or returned some while the question stood.
+  if (!revoked.xlds().empty() &&
+      !std::ranges::equal(at_risk.xlds(), revoked.xlds(), {}, &report::XldList::Xld::file,
+                          &report::XldList::Xld::file)) {
+    PrintXlds(revoked);
+  }
+  return {};
+}
+
+void AddRevoke(Command& xld) {
+  Command command = xld.Add("revoke", "Take XLDs from a site that cannot give them back");
+  RevokeArguments& arguments = command.Runs(Revoke, CheckSelection);
+  command.OptionalArgument("PATH", Parsed(arguments.path, ParseExportPath),
+                           "A file, or all below a directory; relative to the export");
+  command.Option("--peer NAME", Text(arguments.peer), "All that this site holds");
+  command.Flag("--yes", arguments.yes, "Do not ask");
+  AddStateOption(command, arguments.state);
+}
+
 }  // namespace
 
 void AddXld(Command& nearfs) {
-  Command xld = nearfs.Add("xld", "Look at the files that sites hold exclusively");
+  Command xld = nearfs.Add("xld", "Show or take back the files that sites hold exclusively");
   AddList(xld);
+  AddRevoke(xld);
 }
 
 }  // namespace nearfs::cli

@@ -6,6 +6,7 @@
 
 #include "cli/daemon_folder.h"
 #include "cli/mount_table.h"
+#include "cli/places.h"
 
 namespace nearfs::cli {
 namespace {
@@ -37,6 +38,15 @@ TEST(MountTableTest, KnowsOurMountsThatAreOnTop) {
   EXPECT_FALSE(table.Around("/twice-more"));
   EXPECT_FALSE(table.At("/covered"));
   EXPECT_FALSE(table.WithDevice(makedev(0, 55)));
+}
+
+TEST(ExportPathTest, IsNormalAndMeansEverythingOnlyAsADot) {
+  EXPECT_EQ(ParseExportPath("./a//b/../c/.").value(), "a/c");
+  EXPECT_EQ(ParseExportPath("..a/").value(), "..a");
+  EXPECT_EQ(ParseExportPath(".").value(), ".");
+  for (const char* bad : {"", "/", "./", "a/..", "a/../", "/a", "..", "../", "a/../../b"}) {
+    EXPECT_FALSE(ParseExportPath(bad)) << bad;
+  }
 }
 
 TEST_F(FoldersTest, ResolvingFollowsSymlinksExceptInsideAMount) {

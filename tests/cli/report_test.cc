@@ -45,6 +45,18 @@ TEST(JsonTest, HasEveryFieldWithNumbersAsNumbersAndBytesEscaped) {
   EXPECT_THAT(json, HasSubstr(R"("path": "café\\x0a\\xff")"));
 }
 
+TEST(BacklogTest, SalvageIsNeitherPendingNorAtTheOrigin) {
+  report::CacheStatus status;
+  status.set_salvaged_files(2);
+  status.set_xlds(1);
+  EXPECT_FALSE(HasPending(status));
+  EXPECT_FALSE(AllAtOrigin(status));
+  EXPECT_THAT(DescribeLeftovers(status, "/cache").value(),
+              AllOf(HasSubstr("2 files are in salvage"), Not(HasSubstr("all data"))));
+  status.set_dirty_files(1);
+  EXPECT_THAT(Headline(status), AllOf(HasSubstr("In salvage"), HasSubstr("Not yet")));
+}
+
 TEST(PatienceTest, LastsWhileWriteBackMovesButNotWhileOnlyTheBacklogGrows) {
   Instant now;
   Patience patience(now);

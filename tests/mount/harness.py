@@ -29,6 +29,8 @@ from watchdog import abort_mounts, mounts_under
 TREE = Path(__file__).resolve().parents[2]
 NEARFS = Path(os.environ.get("NEARFS", TREE / "build/nearfs")).resolve()
 CRASH = re.compile(r"invariant broken|runtime error:|Sanitizer")
+# Mount flags under which an open file stays dirty, and a closed one keeps its XLD.
+HOLD = ("--write-back-idle", "1h", "--write-back-age", "1h", "--xld-idle", "1h")
 
 
 def wait_until(ready, what, seconds=30):
@@ -292,6 +294,21 @@ class Site(Daemon):
 
     def await_link(self, up=True):
         wait_until(lambda: self.status()["connected"] == up, f"{self.name}'s link to change")
+
+    def go_offline(self):
+        """Cuts the link so that both ends know at once, and nothing is left on its way."""
+        self.link.cut()
+        self.link.drop()
+        self.await_link(up=False)
+
+    def come_back(self):
+        self.link.heal()
+        self.await_link()
+
+    def salvage(self, *argv):
+        """The items that `nearfs salvage` reports: for `list`, unless another verb is given."""
+        verb, *rest = argv or ("list",)
+        return json.loads(self.cluster.run("salvage", verb, self, *rest, "--json").stdout)["items"]
 
 
 class Link:

@@ -10,9 +10,8 @@ import subprocess
 
 import pytest
 
-from harness import NEARFS, assert_refused, free_port, snapshot, wait_until
+from harness import HOLD, NEARFS, assert_refused, free_port, snapshot, wait_until
 
-HOLD = ("--write-back-idle", "1h", "--write-back-age", "1h", "--xld-idle", "1h")
 AS_NOBODY = ("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups")
 
 
