@@ -65,6 +65,7 @@ void DropInheritedFiles(int keep) {
 
 void PrepareProcess() {
   std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGXFSZ, SIG_IGN);  // A site's write past `ulimit -f` must not end the origin.
   // If a standard descriptor is closed, a data file could get its number, and then our output.
   UniqueFd null(open("/dev/null", O_RDWR));
   while (null.valid() && null.get() <= STDERR_FILENO) null = UniqueFd(dup(null.Release()));

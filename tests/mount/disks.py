@@ -47,7 +47,7 @@ class Disk:
         return self / "filler"
 
     def cut_power(self):
-        """Loses all that was not synced. Kill the daemon that uses the disk before `restore_power`."""
+        """Loses all that was not synced. Kill the daemon before `restore_power`."""
         device = self.path.stat().st_dev
         backing = Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}/loop/backing_file")
         assert backing.read_text() == f"{self._image}\n", "this is not the test's own device"

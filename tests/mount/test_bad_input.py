@@ -44,6 +44,11 @@ def new_site(origin):
     (("mount", "127.0.0.1:1", "dir", "--cache-size", "big"), "not a size"),
     (("mount", "127.0.0.1:1", "dir", "--cache-size", "1M"), "at least 32 MiB"),
     (("mount", "127.0.0.1:1", "dir", "--journals", "0"), "from 1 to"),
+    (("mount", "127.0.0.1:1", "dir", "--mode", "fast"), "write-back or write-around"),
+    (("mount", "127.0.0.1:1", "dir", "--offline", "yes"), "wait or stale"),
+    (("origin", "dir", "--max-xlds", "-1"), "from 1 to"),
+    (("origin", "dir", "--full-percent", "101"), "from 1 to 100"),
+    (("salvage", "export", "dir"), "DIR"),
     (("peer", "invite", "two words", "--state", "state"), "cannot name a peer"),
 ])
 def test_a_wrong_call(cluster, refuse, argv, saying):
@@ -89,7 +94,7 @@ def test_no_origin_to_ask(cluster, refuse):
            saying="no origin is running")
 
 
-@pytest.mark.parametrize("command", ["status", "flush", "unmount"])
+@pytest.mark.parametrize("command", ["status", "flush", "unmount", "mode"])
 def test_not_a_mount(cluster, refuse, command):
     refuse(command, cluster.scratch, saying="not in a nearfs mount")
 

@@ -17,6 +17,7 @@ AS_NOBODY = ("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups")
 
 def leave_pending(site, name, data):
     """Writes behind a cut link, so that the data cannot be at the origin."""
+    (site.origin / name).touch()
     with open(site / name, "wb", buffering=0) as file:
         file.write(data[:1])
         site.link.cut()
@@ -89,6 +90,7 @@ def test_mount_clears_what_a_killed_daemon_left(a):
 
 
 def test_status_says_first_whether_all_data_is_at_the_origin(cluster, origin):
+    (origin / "file").touch()
     site = origin.site("a", *HOLD)
     with open(site / "file", "wb", buffering=0) as file:
         file.write(b"x" * 2048)
@@ -105,6 +107,7 @@ def test_status_says_first_whether_all_data_is_at_the_origin(cluster, origin):
 
 
 def test_xld_list_escapes_names_and_picks_a_peer(origin):
+    (origin / os.fsdecode(b"new\nline\xff")).touch()
     site = origin.site("a", *HOLD)
     with open(os.fsencode(site) + b"/new\nline\xff", "wb", buffering=0) as file:
         file.write(b"x")

@@ -99,6 +99,7 @@ def test_no_write_is_lost_or_doubled_when_the_origin_is_killed(origin, mode):
 
 
 def test_dirty_data_survives_a_change_in_the_number_of_journals(origin):
+    (origin / "f").touch()
     a, expected = origin.site("a", *HOLD), b""
     for journals in (64, 1, 5):
         with opened(a / "f") as fd:
@@ -128,6 +129,7 @@ COMMITS = {
 
 @pytest.mark.parametrize("how", COMMITS)
 def test_a_committed_write_survives_a_power_cut_at_the_cache(cluster, origin, how):
+    (origin / "f").touch()
     mount_flags, open_flags, commit = COMMITS[how]
     disk = Disk(cluster, "disk", 256 * MIB)
     a = origin.site("a", *HOLD, *mount_flags, "--cache-size", "64M", cache=disk / "cache")

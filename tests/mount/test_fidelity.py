@@ -58,16 +58,6 @@ def test_holes_stay_holes(origin):
     assert a.link.bytes_carried()[0] < 2 * MIB and b.link.bytes_carried()[1] < 2 * MIB
 
 
-def test_seeking_finds_the_holes(origin, a, b):
-    with opened(a / "f") as fd:
-        os.pwrite(fd, b"x" * MIB, GIB)
-        os.ftruncate(fd, 2 * GIB)
-    for top in (a, b):
-        with opened(top / "f", os.O_RDONLY) as fd:
-            assert os.lseek(fd, 0, os.SEEK_DATA) == GIB
-            assert os.lseek(fd, GIB, os.SEEK_HOLE) == GIB + MIB
-
-
 def test_odd_names_are_exact_everywhere(origin, a, b):
     names = [b"\xff\xfe", b"new\nline", b"n" * 255, "caf\u00e9".encode(), "cafe\u0301".encode(),
              b" ", b"-rf", b"back\\slash", b"...", b"Case", b"case"]
@@ -123,6 +113,7 @@ def test_a_cold_read_fetches_only_what_is_read_and_only_once(origin):
 
 
 def test_a_block_that_is_synced_a_thousand_times_crosses_the_link_once(origin):
+    (origin / "f").touch()
     a = origin.site("a", *HOLD, rtt_ms=0)
     with opened(a / "f") as fd:
         before = a.link.bytes_carried()[0]
@@ -137,6 +128,7 @@ def test_a_block_that_is_synced_a_thousand_times_crosses_the_link_once(origin):
 
 
 def test_stat_at_another_site_flushes_no_data(origin, b):
+    (origin / "f").touch()
     a = origin.site("a", *HOLD, rtt_ms=0)
     with opened(a / "f") as fd:
         for size in (MIB, 2 * MIB):

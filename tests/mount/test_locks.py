@@ -113,6 +113,7 @@ def test_locks_survive_a_restart_of_the_origin(origin, a, b):
 
 def test_a_cut_off_site_grants_locks_under_its_xld_and_keeps_them(cluster):
     origin = cluster.origin("--lease", "2s")
+    (origin / "f").touch()
     a, b = origin.site("a", rtt_ms=0), origin.site("b")
     with opened(a / "f") as one:
         os.write(one, b"mine")

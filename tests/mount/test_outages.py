@@ -33,6 +33,7 @@ def start_reader(site, name):
 
 
 def test_others_wait_for_exactly_what_a_cut_off_site_holds(cluster, origin, b):
+    (origin / "held").touch()
     (origin / "free").write_text("free")
     a = origin.site("a", *HOLD, rtt_ms=0)
     assert (a / "free").read_text() == "free"
@@ -65,6 +66,7 @@ def test_others_wait_for_exactly_what_a_cut_off_site_holds(cluster, origin, b):
 
 
 def test_each_of_two_waiters_for_one_name_can_be_killed(origin, b):
+    (origin / "held").touch()
     a = origin.site("a", *HOLD, rtt_ms=0)
     with opened(a / "held") as fd:
         os.write(fd, b"data")
@@ -177,6 +179,7 @@ def test_a_cut_off_write_around_site_leaves_others_able_to_read(origin, b):
 
 
 def test_the_mode_switches_both_ways_under_an_open_file(cluster, origin):
+    (origin / "f").touch()
     a = origin.site("a", *HOLD, rtt_ms=0)
     with opened(a / "f") as fd:
         os.write(fd, b"1")

@@ -1,14 +1,16 @@
 """Revoking XLDs, and what becomes of changes that can no longer go to the origin."""
 
 import contextlib
+import errno
 import os
 import pty
+import resource
 import shutil
 import subprocess
 
 import pytest
 
-from files import MIB, opened, same
+from files import MIB, fails_with, opened, same
 from harness import HOLD, NEARFS, assert_refused, wait_until
 
 
@@ -24,6 +26,10 @@ def a(origin):
 
 def strand(site, changes):
     """Leaves the site cut off, with these bytes at the start of these files."""
+    for name in changes:
+        # Made at the site, a file would strand its directory too.
+        if not (site.origin / name).exists():
+            (site.origin / name).touch()
     with contextlib.ExitStack() as stack:
         files = {name: stack.enter_context(opened(site / name)) for name in changes}
         for name, fd in files.items():
@@ -188,6 +194,7 @@ def test_a_rolled_back_cache_folder_overwrites_nothing(origin, a):
 
 
 def test_a_cloned_cache_folder_overwrites_nothing_and_neither_copy_loses_data(cluster, origin, a):
+    (origin / "g").touch()
     copy = copy_with_pending_change(a, b"older")
     (a / "f").write_text("newer")
     a.flush()
@@ -205,6 +212,30 @@ def test_a_cloned_cache_folder_overwrites_nothing_and_neither_copy_loses_data(cl
     await_salvage(a)
     assert salvaged(a) == {"g": b"only in the first"}
     assert [(origin / name).read_text() for name in "fg"] == ["newer", "from the clone"]
+
+
+def test_a_mount_whose_folder_is_mounted_again_elsewhere_stops_serving(origin, a):
+    copy = copy_with_pending_change(a, b"older")
+    clone = origin.site("clone", cache=copy)
+    (clone / "f").write_text("from the clone")
+    wait_until(lambda: "a copy of this cache folder" in a.status()["link_error"], "the refusal")
+    with fails_with(errno.EIO):
+        (a / "f").read_text()
+    assert (clone / "f").read_text() == "from the clone"
+
+
+def test_what_the_origin_refuses_is_salvaged_and_blocks_nothing_else(cluster, origin, a):
+    (origin / "far").touch()
+    resource.prlimit(origin.process.pid, resource.RLIMIT_FSIZE, (64 * MIB, 64 * MIB))
+    with opened(a / "far") as fd:
+        os.pwrite(fd, b"beyond the limit", 65 * MIB)
+        (a / "near").write_text("fits")
+        assert "salvage" in cluster.run("flush", a, check=False).stderr
+        with fails_with(errno.EIO):
+            os.fsync(fd)
+    a.flush()
+    assert (origin / "near").read_text() == "fits"
+    assert same(salvaged(a)["far"], bytes(65 * MIB) + b"beyond the limit")
 
 
 @pytest.mark.parametrize("edit", ["in place", "by rename"])

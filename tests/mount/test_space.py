@@ -74,7 +74,8 @@ def test_garbled_clean_data_is_fetched_again(origin):
     assert 0 < a.status()["fetched_bytes"] < len(data)
 
 
-def test_garbled_dirty_data_gives_eio_and_never_reaches_the_origin(cluster, origin):
+@pytest.mark.parametrize("cure", ["overwrite", "truncate"])
+def test_garbled_dirty_data_gives_eio_and_never_reaches_the_origin(cluster, origin, cure):
     old, new, at = os.urandom(MIB), os.urandom(MIB), 512 * KIB
     (origin / "f").write_bytes(old)
     a = origin.site("a", *HOLD, "--cache-size", "32M", rtt_ms=0)
@@ -101,9 +102,9 @@ def test_garbled_dirty_data_gives_eio_and_never_reaches_the_origin(cluster, orig
         (a / "other").write_text("not held up")
         a.flush("other")
         assert (origin / "other").read_text() == "not held up"
-        os.pwrite(fd, new, 0)
+        os.pwrite(fd, new, 0) if cure == "overwrite" else os.ftruncate(fd, 0)
     a.flush()
-    assert same((origin / "f").read_bytes(), new)
+    assert same((origin / "f").read_bytes(), new if cure == "overwrite" else b"")
     assert a.status()["problems"] == []
 
 
@@ -143,6 +144,7 @@ def test_a_full_origin_gives_enospc_at_the_call(cluster, mode):
 def test_what_was_accepted_arrives_once_a_disk_that_others_filled_has_room(cluster):
     disk = Disk(cluster, "disk", 64 * MIB)
     origin = cluster.origin(export=disk.folder("export"))
+    (origin / "f").touch()
     a = origin.site("a", *HOLD)
     with opened(a / "f") as fd:
         os.write(fd, NOISE)
@@ -155,6 +157,7 @@ def test_what_was_accepted_arrives_once_a_disk_that_others_filled_has_room(clust
 
 
 def test_idle_dirty_data_is_written_back_while_the_file_is_open(origin):
+    (origin / "f").touch()
     a = origin.site("a", *HOLD, "--write-back-idle", "100ms")
     with opened(a / "f") as fd:
         os.write(fd, b"idle")
@@ -162,12 +165,14 @@ def test_idle_dirty_data_is_written_back_while_the_file_is_open(origin):
 
 
 def test_old_dirty_data_is_written_back_while_the_writing_goes_on(origin):
+    (origin / "f").touch()
     a = origin.site("a", *HOLD, "--write-back-age", "200ms")
     with opened(a / "f") as fd:
         wait_until(lambda: os.write(fd, b"x") and (origin / "f").read_bytes(), "write-back")
 
 
 def test_a_site_trades_an_idle_xld_and_keeps_the_data(origin):
+    (origin / "f").touch()
     a = origin.site("a", "--xld-idle", "100ms")
     with opened(a / "f") as fd:
         os.write(fd, NOISE)
@@ -190,8 +195,10 @@ def test_the_origin_takes_back_idle_delegations(cluster):
 
 def test_the_origin_limits_xlds_by_recalling_the_least_recently_used(cluster):
     origin = cluster.origin("--max-xlds", "5")
-    a = origin.site("a", *HOLD)
     names = [f"{number:02}" for number in range(20)]
+    for name in names:
+        (origin / name).touch()
+    a = origin.site("a", *HOLD)
     for name in names:
         (a / name).write_text(name)
     wait_until(lambda: len(origin.xlds()) <= 5, "the scrubber")
