@@ -11,6 +11,8 @@ namespace {
 // Ids are never reused, but a file that was moved in the export may be moved back.
 constexpr Duration kMissingFor = std::chrono::seconds(1);
 
+constexpr size_t kMaxPassed = 64;
+
 template <typename T>
 Result<std::optional<T>> Parked(const Step& step) {
   if (!step) return Fail(step.error());
@@ -63,7 +65,7 @@ Result<std::optional<Stat>> Acquirer::Attributes(Call& call, Node& node, Look& l
 }
 
 Result<std::optional<FileId>> Acquirer::Resolve(Call& call, Node& directory,
-                                                const std::string& name) {
+                                                const std::string& name, Look& look) {
   NEARFS_TRY(CheckName(name));
   if (directory.removed) return kNoFile;
   const bool stale = ServesStale(context_, directory);
@@ -74,6 +76,10 @@ Result<std::optional<FileId>> Acquirer::Resolve(Call& call, Node& directory,
   if (const OfflineDirectory* offline = stale ? context_.listings.Load(directory) : nullptr) {
     if (const auto found = offline->names.Find(name)) return found;
   }
+  if (look.probe == 0) look.probe = directory.asked.lists_sent + 1;
+  for (const Asked::Passed& passed : directory.asked.passed) {
+    if (passed.list >= look.probe && passed.name == name) return passed.file;
+  }
   return Parked<FileId>(AwaitNames(call, directory, PositionOf(name), /*one_name=*/true));
 }
 
@@ -82,22 +88,50 @@ Step Acquirer::AwaitNames(Call& call, Node& directory, uint64_t position, bool o
   if (!held) {
     if (auto step = AwaitSettled(call, directory, Level::kData, Lack::kNames)) return *step;
   }
-  // Until the first page has come, it may well have all that the others want.
   std::vector<uint64_t>& asked = directory.asked.positions;
-  if (asked.empty() || (directory.directory && held && std::ranges::count(asked, position) == 0)) {
+  if (std::ranges::count(asked, position) == 0) {
     asked.push_back(position);
     Request request{.file = directory.id};
     request.message.mutable_list()->set_directory(Raw(directory.id));
     request.message.mutable_list()->set_position(position);
     request.message.mutable_list()->set_one_name(one_name);
-    request.handler = [this, id = directory.id, position](const wire::Answer& answer) {
+    request.handler = [this, id = directory.id, position,
+                       list = ++directory.asked.lists_sent](const wire::Answer& answer) {
       const Nodes::Locked node = context_.nodes.Lock(id);
       std::erase(node->asked.positions, position);
+      std::vector<Asked::Passed>& passed = node->asked.passed;
+      if (!answer.page().in_passing() || passed.size() >= kMaxPassed) passed.clear();
+      for (const wire::Entry& entry : answer.page().entries()) {
+        if (!answer.page().in_passing()) break;
+        passed.push_back({.list = list, .name = entry.name(), .file = FileId{entry.file()}});
+      }
       Conclude(*node, Lack::kNames, answer);
     };
     context_.session.Ask(std::move(request));
   }
   return context_.waiting.Park(call, directory, Lack::kNames);
+}
+
+void Acquirer::Guess(const Node& node, Level level, std::function<void()> done) {
+  Request request{.handler = [done = std::move(done)](wire::Answer&) { done(); },
+                  .transient = true};
+  wire::Request::Acquire& acquire = *request.message.mutable_acquire();
+  acquire.set_file(Raw(node.id));
+  acquire.set_level(ToWire(level));
+  acquire.set_whole(true);
+  acquire.set_guess(true);
+  context_.session.Ask(std::move(request));
+}
+
+void Acquirer::GuessNames(const Node& directory, uint64_t position,
+                          std::function<void(size_t entries)> done) {
+  Request request{.handler = [done = std::move(done)](
+                                 wire::Answer& answer) { done(answer.page().entries_size()); },
+                  .transient = true};
+  request.message.mutable_list()->set_directory(Raw(directory.id));
+  request.message.mutable_list()->set_position(position);
+  request.message.mutable_list()->set_guess(true);
+  context_.session.Ask(std::move(request));
 }
 
 // Ends the attempt if asking would be in vain, or too early.

@@ -11,9 +11,9 @@ namespace nearfs::cache {
 // the same has been asked already. From any thread.
 class Acquirer {
  public:
-  // How much a call can do with attributes that come without a delegation.
+  // Which answers that come without a delegation are new enough for a call.
   struct Look {
-    uint32_t probe = 0;  // The first whose answer is new enough. Zero before the call has waited.
+    uint32_t probe = 0;  // The first. Zero before the call has waited.
   };
 
   explicit Acquirer(Context& context) : context_(context) {}
@@ -26,8 +26,14 @@ class Acquirer {
   Result<std::optional<Stat>> Attributes(Call& call, Node& node, Look& look);
 
   // The file of that name, kNoFile if there is none, or nothing if the call is now parked.
-  Result<std::optional<FileId>> Resolve(Call& call, Node& directory, const std::string& name);
+  Result<std::optional<FileId>> Resolve(Call& call, Node& directory, const std::string& name,
+                                        Look& look);
   Step AwaitNames(Call& call, Node& directory, uint64_t position, bool one_name);
+
+  // For what no call needs yet. `done` runs on the event executor, whatever the answer.
+  void Guess(const Node& node, Level level, std::function<void()> done);
+  void GuessNames(const Node& directory, uint64_t position,
+                  std::function<void(size_t entries)> done);
 
  private:
   std::optional<Step> AwaitSettled(Call& call, Node& node, Level level, Lack lack);

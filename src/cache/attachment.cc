@@ -20,6 +20,7 @@ void Attachment::Await(Cache::Done done) {
 
 void Attachment::AddClaims(wire::Attach& attach) {
   attach.set_last_batch(core_.store.LastBatch());
+  attach.set_names_settled(core_.log.trimmed());
   attach.set_space_wanted_bytes(core_.store.GetUsage().capacity_bytes);
   core_.nodes.ForEach([&](Node& node) {
     node.opens.reported = node.opens.all > 0;
@@ -31,6 +32,7 @@ void Attachment::AddClaims(wire::Attach& attach) {
     claim.set_level(ToWire(node.delegation.level));
     claim.set_number(Raw(node.delegation.grant));
     claim.set_version(Raw(node.version));
+    claim.set_born_at(node.naming.born_at);
     claim.set_open(node.opens.reported);
     if (LocksAreLocal(node)) return;
     for (const Lock& lock : node.locks.held.locks()) *claim.add_locks() = ToWire(lock);
@@ -42,6 +44,7 @@ void Attachment::OnAttached(const wire::Attached& attached) {
   for (const uint64_t file : attached.void_claims()) {
     if (const Nodes::Locked node = core_.nodes.Find(FileId{file})) core_.recalls.Void(*node);
   }
+  core_.write_back.OnAttached(attached);
   for (const wire::Grant& grant : attached.grants()) core_.grants.OnNews(grant);
   if (core_.options.offline_stale) {
     core_.nodes.ForEach([&](Node& node) {
@@ -49,7 +52,6 @@ void Attachment::OnAttached(const wire::Attached& attached) {
       if (node.delegation.level == Level::kNone && node.pages.any()) core_.kernel.DropAll(node);
     });
   }
-  core_.write_back.OnAttached(attached.last_batch());
   core_.waiting.Wake(Lack::kRoom);
   for (Cache::Done& done : std::exchange(awaiting_, {})) {
     core_.events.Post([done = std::move(done)] { done({}); });
@@ -62,6 +64,7 @@ void Attachment::OnAnswer(const wire::Request& request, const wire::Answer& answ
 
 void Attachment::OnMessage(const wire::ToCache& message) {
   if (message.has_applied()) core_.write_back.OnApplied(message.applied());
+  for (const wire::Grant& grant : message.applied().names().grants()) core_.grants.OnNews(grant);
   for (const wire::Recall& recall : message.recalls().recalls()) core_.recalls.OnRecall(recall);
   for (const wire::Probe& probe : message.recalls().probes()) core_.recalls.OnProbe(probe);
   if (message.recalls().space()) ReturnSpace();
@@ -101,7 +104,7 @@ void Attachment::OnRefused() {
 // A site that is writing keeps its grant, which shrinks as it is used.
 void Attachment::ReturnSpace() {
   const uint64_t spare = core_.folder.space_bytes();
-  if (spare == 0 || core_.write_back.dirty_files() > 0) return;
+  if (spare == 0 || core_.write_back.dirty_files() + core_.log.size() > 0) return;
   core_.folder.AddSpace(-static_cast<int64_t>(spare));
   wire::Returns& returns = core_.session.Returns();
   returns.set_space_bytes(returns.space_bytes() + spare);

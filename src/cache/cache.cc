@@ -6,7 +6,7 @@
 #include "cache/attachment.h"
 #include "cache/front.h"
 #include "cache/housekeeper.h"
-#include "cache/labels.h"
+#include "cache/recovery.h"
 #include "cache/status.h"
 
 namespace nearfs::cache {
@@ -28,30 +28,7 @@ class Engine final : public Cache, public CacheEndpoint {
 
   Status Start() {
     NEARFS_ASSIGN(std::vector<Incarnation> ancestors, core_.folder.Begin(core_.incarnation));
-    NEARFS_ASSIGN(const std::vector<FileId> held, core_.store.HeldFiles());
-    std::vector<FileId> dirty;
-    for (const FileId key : held) {
-      if (key == kFolderId) continue;
-      NEARFS_ASSIGN(const std::optional<state::File> label, ReadLabel(core_.store, key));
-      if (!label) continue;
-      if (label->has_salvaged()) {
-        NEARFS_TRY(core_.salvage.Load(key));
-        continue;
-      }
-      const Nodes::Locked node = core_.nodes.Lock(label->file() == 0 ? key : FileId{label->file()});
-      node->key = key;
-      Restore(*label, *node);
-      node->used = core_.clock.Now();
-      core_.recalls.NoteXld(node->id);
-      NEARFS_ASSIGN(const store::Backlog backlog, core_.store.BacklogOf(key));
-      if (backlog.dirty) dirty.push_back(node->id);
-    }
-    // Nothing may be posted until nothing can fail, as the caller would destroy us under it.
-    for (const FileId id : dirty) {
-      const Nodes::Locked node = core_.nodes.Lock(id);
-      core_.write_back.NoteChange(*node);
-      core_.write_back.Hurry(*node);
-    }
+    NEARFS_TRY(Recover(core_));
     core_.session.Start(core_.incarnation, std::move(ancestors));
     housekeeper_.Start();
     return {};
@@ -65,6 +42,7 @@ class Engine final : public Cache, public CacheEndpoint {
   void OnMessage(ConnectionId connection, wire::ToCache message) override {
     core_.events.Post([this, connection, message = std::move(message)]() mutable {
       core_.session.OnMessage(connection, message);
+      for (wire::ToCache& next : *message.mutable_more()) core_.session.OnMessage(connection, next);
     });
   }
   void OnClose(ConnectionId connection, Error why) override {
@@ -104,11 +82,12 @@ class Engine final : public Cache, public CacheEndpoint {
       core_.listings.Save(Duration());
       core_.write_back.FlushAll([this, done](const Status& flushed) {
         // What went to salvage meanwhile is no reason to keep the other XLDs.
-        if (core_.write_back.dirty_files() > 0 || core_.session.refused()) {
+        if (core_.write_back.dirty_files() + core_.log.size() > 0 || core_.session.refused()) {
           done(flushed ? Fail(EBUSY, "the origin has refused this mount") : flushed);
           return;
         }
         core_.recalls.ReturnAllXlds([this, done, flushed] {
+          core_.listings.Save(Duration());
           core_.session.Detach(
               [done, flushed](const Status& ended) { done(ended ? flushed : ended); });
         });
@@ -124,7 +103,7 @@ class Engine final : public Cache, public CacheEndpoint {
     core_.events.Post([this, mode, done] {
       core_.mode = mode;
       if (mode == Mode::kWriteBack) return done({});
-      core_.recalls.Scrub();
+      core_.recalls.ReviewAll();
       Flush(kRootId, done);
     });
   }

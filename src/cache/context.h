@@ -6,6 +6,7 @@
 #include "cache/folder.h"
 #include "cache/kernel_caches.h"
 #include "cache/listings.h"
+#include "cache/name_log.h"
 #include "cache/nodes.h"
 #include "cache/salvage.h"
 #include "cache/session.h"
@@ -34,10 +35,14 @@ struct Context {
   Executor& disk;
   const Incarnation incarnation;
   std::atomic<Mode> mode;
+  // When a program last changed names or attributes, and so may still want the XLDs guessed for it.
+  std::atomic<Instant> last_change;
+  std::atomic<uint64_t> fetched_bytes = 0;
 
   Session session;
   Nodes nodes{store, Raw(incarnation)};
   Folder folder{store};
+  NameLog log{store, folder, clock};
   WaitingRoom waiting{clock, events};
   Committer committer{store, events, disk};
   KernelCaches kernel{nodes, events};

@@ -65,6 +65,11 @@ void Fetcher::ReadAhead(Node& node) {
   }
 }
 
+bool Fetcher::Prefetch(Node& node) {
+  const size_t before = node.fetches.pending.size();
+  return FetchMissing(node, kWholeFile) && node.fetches.pending.size() > before;
+}
+
 void Fetcher::Supersede(Node& node, Range range) {
   for (Fetches::Fetch& fetch : node.fetches.pending) fetch.wanted.Remove(range);
 }
@@ -123,6 +128,10 @@ void Fetcher::OnAnswer(FileId file, uint64_t token, const wire::Answer& answer) 
       }
     } else {
       status = StatusOf(answer);
+      // Our idea of the file is out of date, and a new grant will put it right.
+      if (answer.again() && node->delegation.level != Level::kExclusive) {
+        recalls_.Yield(*node, Level::kNone);
+      }
     }
     if (!fetch.awaited) status = {};
   }
@@ -140,7 +149,7 @@ Status Fetcher::Install(Node& node, Range wanted, const wire::Answer::Data& data
     const Range part = Range::At(piece.offset(), piece.data().size()).Intersect(wanted);
     if (part.empty()) continue;
     holes.Remove(part);
-    fetched_bytes_ += part.size();
+    context_.fetched_bytes += part.size();
     NEARFS_TRY(context_.store.Fill(
         node.key, part.begin,
         std::string_view(piece.data()).substr(part.begin - piece.offset(), part.size())));

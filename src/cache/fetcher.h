@@ -19,10 +19,11 @@ class Fetcher {
   // Call once for each read.
   void NoteRead(Node& node, Range range);
   void ReadAhead(Node& node);
+  // Asks for all of a file that is missing. Returns whether there was any.
+  bool Prefetch(Node& node);
+  bool HasRoom() const { return window_.HasRoom(); }
   // A local change has made whatever is on its way for this range out of date.
   static void Supersede(Node& node, Range range);
-
-  uint64_t fetched_bytes() const { return fetched_bytes_; }
 
  private:
   Status FetchMissing(Node& node, Range range);
@@ -34,7 +35,6 @@ class Fetcher {
   Recalls& recalls_;
   Window window_;
   std::atomic<uint64_t> last_token_ = 0;
-  std::atomic<uint64_t> fetched_bytes_ = 0;
 };
 
 }  // namespace nearfs::cache

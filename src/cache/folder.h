@@ -24,6 +24,7 @@ class Folder {
   void Save();
 
   wire::Limits limits();
+  bool privileged() const { return privileged_; }
   uint64_t max_file_bytes() const { return max_file_bytes_; }
   // Nothing until this mount has attached.
   std::optional<FileId> NewFileId();
@@ -44,6 +45,7 @@ class Folder {
   state::Folder record_ ABSL_GUARDED_BY(mutex_);
   wire::Answer::Space origin_space_ ABSL_GUARDED_BY(mutex_);
   uint64_t last_id_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::atomic<bool> privileged_ = false;
   std::atomic<uint64_t> max_file_bytes_ = 0;
   std::atomic<uint64_t> space_bytes_ = 0;
 };

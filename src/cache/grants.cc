@@ -30,26 +30,29 @@ void Grants::Apply(const wire::Grant& grant, const wire::Request& request,
     return;
   }
   if (node.delegation.level == Level::kExclusive) {
-    ApplyUnderXld(node, grant, request.acquire().resume() != 0);
+    ApplyUnderXld(node, grant, request, answer);
   } else {
     Describe(node, grant, request, answer);
-    if (grant.fresh()) Delegate(node, grant);
+    if (grant.fresh()) {
+      Delegate(node, grant);
+      node.delegation.guessed = request.acquire().guess();
+    }
     // A failure shows when the store is next used for this node.
     if (node.stored || node.delegation.level == Level::kExclusive) {
       std::ignore = Save(context_.store, node);
     }
     if (node.attributes.is_regular() && !grant.content().empty()) {
+      context_.fetched_bytes += grant.content().size();
       std::ignore = FillStored(context_.store, node,
                                [&] { return context_.store.Fill(node.key, 0, grant.content()); });
     }
   }
   node.missing_until = {};
-  node.parked = grant.parked();
-  seen_parked_ |= node.parked;
+  node.device = grant.device();
+  if (node.naming.last == 0) node.parked = grant.parked();
+  seen_parked_ |= grant.parked();
   node.open_elsewhere = grant.open_elsewhere();
-  if (node.parked && node.opens.all == 0 && node.waiters.empty()) {
-    recalls_.Yield(node, Level::kNone);
-  }
+  if (node.waiters.empty()) recalls_.YieldIfNameless(node);
   context_.waiting.Wake(node);
 }
 
@@ -61,12 +64,13 @@ void Grants::ApplyRemoval(Node& node) {
     std::ignore = context_.store.Erase(node.key);
   }
   // An open file that the origin could not keep goes on with what is cached.
-  if (node.opens.all == 0) recalls_.Yield(node, Level::kNone);
+  recalls_.YieldIfNameless(node);
 }
 
 // The holder of an XLD knows the file better than the origin does, but for its links.
-void Grants::ApplyUnderXld(Node& node, const wire::Grant& grant, bool resumed) {
-  if (grant.fresh() && !resumed) {
+void Grants::ApplyUnderXld(Node& node, const wire::Grant& grant, const wire::Request& request,
+                           const wire::Answer& answer) {
+  if (grant.fresh() && request.acquire().resume() == 0) {
     // Our XLD is void, and nothing may take its place until its changes are dealt with.
     wire::Return& unwanted = *context_.session.Returns().add_returns();
     unwanted.set_file(grant.file());
@@ -76,15 +80,39 @@ void Grants::ApplyUnderXld(Node& node, const wire::Grant& grant, bool resumed) {
   }
   if (!grant.fresh() && GrantId{grant.number()} != node.delegation.grant) return;
   const Attributes told = FromWire(grant.attributes());
-  node.attributes.nlink = told.nlink;
-  node.attributes.ctime = std::max(node.attributes.ctime, told.ctime);
+  if (node.naming.last != 0) {
+    // The origin has yet to hear of our latest changes to its names.
+  } else if (told.is_regular()) {
+    node.attributes.nlink = told.nlink;
+    node.attributes.ctime = std::max(node.attributes.ctime, told.ctime);
+  } else {
+    node.attributes = told;
+  }
+  if (S_ISLNK(told.mode)) node.target = grant.content();
+  if (told.is_directory()) ApplyNamesUnderXld(node, grant, request, answer);
   node.version = Version{grant.version()};
+  node.delegation.whole = grant.whole();
   if (grant.fresh()) {
     Delegate(node, grant);
-    node.content_version = Version{grant.number()};
+    // Without changes of ours to come, no version stands for the bytes that we have.
+    const bool ours = node.dirt.any || !told.is_regular();
+    node.content_version = Version{ours ? grant.number() : grant.content_version()};
+    node.stored &= ours;
     write_back_.Expedite(node);
   }
-  if (node.stored) std::ignore = Save(context_.store, node);
+  std::ignore = Save(context_.store, node);
+}
+
+void Grants::ApplyNamesUnderXld(Node& node, const wire::Grant& grant, const wire::Request& request,
+                                const wire::Answer& answer) {
+  node.parent = FileId{grant.parent()};
+  const bool edited = grant.edited_version() == Raw(node.content_version);
+  if (request.has_list() || edited) {
+    AddNames(node, request, answer);
+  } else if (node.directory && !grant.fresh() && Version{grant.version()} != node.version) {
+    node.directory->Forget();  // The answer to a change of ours was lost.
+  }
+  if (node.naming.last == 0) node.content_version = Version{grant.content_version()};
 }
 
 void Grants::Describe(Node& node, const wire::Grant& grant, const wire::Request& request,
@@ -128,8 +156,10 @@ void Grants::Delegate(Node& node, const wire::Grant& grant) {
   held.level = FromWire(grant.level());
   held.grant = GrantId{grant.number()};
   held.without_locks = grant.without_locks();
+  held.whole = grant.whole();
+  node.naming.born_at = 0;
   held.voided = false;
-  held.granted = node.used = context_.clock.Now();
+  held.granted = node.used = node.naming.changed = context_.clock.Now();
   if (held.level == Level::kExclusive) recalls_.NoteXld(node.id);
   if (held.surrender) {
     // It was for the old grant, and ends as soon as its present step does.

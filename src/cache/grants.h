@@ -24,7 +24,10 @@ class Grants {
  private:
   void Apply(const wire::Grant& grant, const wire::Request& request, const wire::Answer& answer);
   void ApplyRemoval(Node& node);
-  void ApplyUnderXld(Node& node, const wire::Grant& grant, bool resumed);
+  void ApplyUnderXld(Node& node, const wire::Grant& grant, const wire::Request& request,
+                     const wire::Answer& answer);
+  void ApplyNamesUnderXld(Node& node, const wire::Grant& grant, const wire::Request& request,
+                          const wire::Answer& answer);
   void Describe(Node& node, const wire::Grant& grant, const wire::Request& request,
                 const wire::Answer& answer);
   void Delegate(Node& node, const wire::Grant& grant);

@@ -26,7 +26,9 @@ void Housekeeper::Start() {
 
 // Twice an interval, so that a change is durable within one although the commit takes time.
 void Housekeeper::Commit() {
-  core_.committer.Commit([](const Status&) {});
+  core_.committer.Commit([this, settled = core_.log.settled()](const Status& committed) {
+    if (committed) core_.log.Trim(settled);
+  });
   core_.events.PostAfter(core_.options.commit_interval / 2, [this] { Commit(); });
 }
 

@@ -16,6 +16,7 @@ store::Label LabelOf(const Node& node, const Attributes& attributes, Version con
   file.set_content_version(Raw(content_version));
   if (node.key != node.id) file.set_file(Raw(node.id));
   if (held) file.set_xld(Raw(delegation.grant));
+  if (held) file.set_born_at(node.naming.born_at);
   file.set_without_locks(held && delegation.without_locks);
   return {.bytes = file.SerializeAsString(), .held = held};
 }
@@ -34,6 +35,7 @@ void Restore(const state::File& label, Node& node) {
   node.version = Version{label.version()};
   node.content_version = Version{label.content_version()};
   if (label.xld() != 0) {
+    node.naming.born_at = label.born_at();
     node.delegation = {.level = Level::kExclusive,
                        .grant = GrantId{label.xld()},
                        .without_locks = label.without_locks()};

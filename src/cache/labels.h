@@ -10,6 +10,8 @@ namespace nearfs::cache {
 // The origin gives no file an id with the top bit set.
 inline constexpr FileId kFolderId{~uint64_t{0}};
 inline constexpr uint64_t kAliasBit = uint64_t{1} << 63;
+// The key of a segment of the name log is this, and the number of its first entry.
+inline constexpr uint64_t kSegmentBits = uint64_t{3} << 62;
 
 store::Label LabelOf(const Node& node);
 // The label that the node would have with other attributes and content.

@@ -23,7 +23,9 @@ void Listings::Save(Duration age) {
 void Listings::Save(FileId directory) {
   state::Listing listing;
   if (const Nodes::Locked node = nodes_.Find(directory); node && node->directory) {
-    listing.set_content_version(Raw(node->content_version));
+    // Under an XLD one version stands for many states.
+    const bool final = node->delegation.level != Level::kExclusive;
+    listing.set_content_version(final ? Raw(node->content_version) : 0);
     listing.set_complete(node->directory->complete() && node->directory->size() <= kMaxChildren);
     node->directory->ForEach([&](const ListedEntry& listed) {
       wire::Entry& entry = *listing.add_children()->mutable_entry();

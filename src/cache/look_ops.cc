@@ -18,18 +18,34 @@ class LookupAttempt {
     for (;;) {
       if (child_ == kNoFile) {
         const Nodes::Locked directory = core_.nodes.Lock(name_.directory);
-        NEARFS_ASSIGN(const auto found, core_.acquirer.Resolve(call, *directory, name_.name));
+        NEARFS_ASSIGN(const auto found,
+                      core_.acquirer.Resolve(call, *directory, name_.name, look_));
+        // A large directory comes in pages, and this is not the first.
+        if (!found && directory->directory && Holds(core_, *directory, Level::kData)) {
+          core_.scout.NoteMiss(Scout::Need::kNames, directory->id);
+        }
         if (!found) return Progress::kParked;
         if (*found == kNoFile) {
           reply_({.ttl = SubLease(core_, *directory)});
           return Progress::kDone;
         }
+        const bool leaving = directory->delegation.surrender.has_value();
+        if (*found == gone_ && (leaving || !std::exchange(asked_again_, true))) {
+          // It was removed directly in the export, and the directory's recall is yet to come.
+          core_.recalls.Yield(*directory, Level::kNone);
+          if (directory->delegation.surrender) {
+            return core_.waiting.Park(call, *directory, Lack::kNames);
+          }
+        }
         if (*found == gone_ || *found == name_.directory) return Fail(ESTALE);
         child_ = *found;
+        listed_ = directory->listed;
+        type_ = directory->directory ? directory->directory->TypeOf(name_.name) : 0;
         look_ = {};
       }
       Step step = Describe(call);
       if (step || step.error().code != ESTALE) return step;
+      look_ = {};
       gone_ = std::exchange(child_, kNoFile);  // The name may have a new file by now.
     }
   }
@@ -41,10 +57,32 @@ class LookupAttempt {
     if (!child->described || !child->attributes.is_directory()) child->parent = directory->id;
     if (directory->offline_directory) Inherit(*directory->offline_directory, *child);
     if (child->removed) return Fail(ESTALE);
+    const bool first = look_.probe == 0;
     NEARFS_ASSIGN(const auto stat, core_.acquirer.Attributes(call, *child, look_));
-    if (!stat) return Progress::kParked;
+    if (!stat && first && listed_) core_.scout.NoteMiss(Scout::Need::kNames, directory->id);
+    if (!stat) return AwaitAttributes(call, *child, first);
     const bool still = directory->directory && directory->directory->Find(name_.name) == child_;
     reply_({.stat = *stat, .ttl = still ? SubLease(core_, *directory) : Duration()});
+    return Progress::kDone;
+  }
+
+  // A second lookup of a name waits in the kernel for the first, where it cannot be killed. So a
+  // long wait is left to the GETATTR that must follow attributes that may not be kept.
+  Progress AwaitAttributes(Call& call, const Node& child, bool first) {
+    constexpr Duration kPatience = std::chrono::seconds(2);
+    if (first) {
+      patient_until_ = core_.clock.Now() + kPatience;
+      core_.events.PostAfter(kPatience, [waiting = call.weak_from_this()] {
+        if (const Call::Ptr parked = waiting.lock()) parked->Retry();
+      });
+    }
+    // The kernel would take the size for that of an open file, too.
+    if (core_.clock.Now() < patient_until_ || type_ == 0 || child.opens.all > 0) {
+      return Progress::kParked;
+    }
+    const Attributes known =
+        child.described ? child.attributes : Attributes{.mode = type_, .nlink = 1};
+    reply_({.stat = {.file = child.id, .attributes = known}, .provisional = true});
     return Progress::kDone;
   }
 
@@ -61,6 +99,10 @@ class LookupAttempt {
   Reply<const Entry&> reply_;
   FileId child_{};
   FileId gone_{};
+  uint32_t type_ = 0;
+  bool listed_ = false;
+  bool asked_again_ = false;
+  Instant patient_until_;
   Acquirer::Look look_;
 };
 
@@ -95,7 +137,7 @@ Attempt ReadLink(Core& core, FileId file, Reply<const std::string&> reply) {
     const Nodes::Locked node = core.nodes.Lock(file);
     // A symlink's target never changes, so it needs no delegation.
     if (node->target.empty()) {
-      if (Holds(core, *node, Level::kData)) return Fail(EINVAL);
+      if (node->described && !S_ISLNK(node->attributes.mode)) return Fail(EINVAL);
       return core.acquirer.AwaitData(call, *node, /*with_content=*/false);
     }
     reply(node->target);
@@ -117,12 +159,17 @@ Attempt List(Core& core, FileId directory, uint64_t position, FileSystem::Lister
     }
     if (!node->removed && position < kAllPositions.end) {
       uint64_t from = std::max(position, kAllPositions.begin);
-      if (names == nullptr) return core.acquirer.AwaitNames(call, *node, from, /*one_name=*/false);
+      const auto await = [&] {
+        if (!call.has_waited()) core.scout.NoteMiss(Scout::Need::kNames, directory);
+        return core.acquirer.AwaitNames(call, *node, from, /*one_name=*/false);
+      };
+      node->listed = true;
+      if (names == nullptr) return await();
       node->used = core.clock.Now();
       const bool dots = ListDots(*node, position, lister);
       if (!names->List(from, lister) && !dots) {
         position = from;
-        return core.acquirer.AwaitNames(call, *node, from, /*one_name=*/false);
+        return await();
       }
     }
     reply();

@@ -1,8 +1,9 @@
 #include <utility>
 
 #include "cache/authority.h"
+#include "cache/local_names.h"
+#include "cache/name_change.h"
 #include "cache/operations.h"
-#include "cache/pending.h"
 
 namespace nearfs::cache::op {
 namespace {
@@ -14,21 +15,6 @@ wire::Name ToWire(const Name& name) {
   return out;
 }
 
-// The file that had this name when we last knew, or nothing.
-std::optional<FileId> Recollect(Core& core, const Name& name) {
-  const Nodes::Locked directory = core.nodes.Lock(name.directory);
-  return directory->directory ? directory->directory->Find(name.name) : std::nullopt;
-}
-
-// Promises that a file about to lose its name stays closed, which spares the origin from keeping
-// it. Returns the file, or none if it is open.
-FileId KeepClosed(Core& core, FileId file) {
-  const Nodes::Locked node = core.nodes.Find(file);
-  if (!node || node->opens.all > 0) return kNoFile;
-  ++node->opens.removals;
-  return file;
-}
-
 // For a name that our own change has just set.
 Entry EntryFor(Core& core, const Node& directory, Node& file, const Name& name) {
   file.name = name.name;
@@ -37,78 +23,36 @@ Entry EntryFor(Core& core, const Node& directory, Node& file, const Name& name) 
   return {.stat = StatFor(core, file), .ttl = known ? SubLease(core, directory) : Duration()};
 }
 
-// Waits until a file's changes so far are at the origin.
-class Shipping {
- public:
-  // False while the call is parked.
-  Result<bool> Await(Core& core, Call& call, FileId file) {
-    if (!done_.started()) {
-      if (const Nodes::Locked node = core.nodes.Find(file); !node || !node->dirt.any) return true;
-      core.write_back.Flush(file, done_.Start(call));
-      core.waiting.Note(call, file, Lack::kWriteBack);
-    }
-    if (done_.get() == nullptr) return false;
-    NEARFS_TRY(*done_.get());
-    return true;
-  }
-
- private:
-  Pending<Status> done_;
-};
-
-// The file that is about to lose a name.
-class Victim {
- public:
-  // The file to promise as not open, or nothing while the call is parked.
-  Result<std::optional<FileId>> Prepare(Core& core, Call& call, const Name& name) {
-    const FileId file = Recollect(core, name).value_or(kNoFile);
-    bool linked = false;
-    if (const Nodes::Locked node = core.nodes.Find(file)) linked = node->attributes.nlink > 1;
-    // Its other names may be out of the origin's sight, and must not miss its changes.
-    if (linked) {
-      NEARFS_ASSIGN(const bool shipped, shipping_.Await(core, call, file));
-      if (!shipped) return std::nullopt;
-    }
-    return KeepClosed(core, file);
-  }
-
- private:
-  Shipping shipping_;
-};
-
-// Sends a Create, and gives the new file's id once it is answered.
+// Makes a file, and gives its id.
 class Creation {
  public:
   // Nothing while the call is parked.
   Result<std::optional<FileId>> Await(Core& core, Call& call, const Name& name,
                                       const NewFile& file) {
-    if (change_.sent()) {
-      NEARFS_ASSIGN(const wire::Answer* answer, change_.Answer());
-      return answer == nullptr ? std::nullopt : std::optional(id_);
+    if (!change_) {
+      const std::optional<FileId> id = core.folder.NewFileId();
+      if (!id) {
+        NEARFS_TRY(CheckUsable(core, *core.nodes.Lock(name.directory)));
+        core.waiting.ParkAll(call, name.directory, Lack::kLease);
+        return std::nullopt;
+      }
+      wire::Mutation mutation;
+      wire::Mutation::Create& create = *mutation.mutable_create();
+      *create.mutable_name() = ToWire(name);
+      create.set_file(Raw(id_ = *id));
+      create.set_mode(file.mode);
+      create.set_uid(call.caller().uid);
+      create.set_gid(call.caller().gid);
+      create.set_rdev(file.rdev);
+      create.set_target(file.target);
+      change_.emplace(std::move(mutation));
     }
-    NEARFS_TRY(CheckName(name.name));
-    NEARFS_TRY(CheckUsable(core, *core.nodes.Lock(name.directory)));
-    const std::optional<FileId> id = core.folder.NewFileId();
-    if (!id) {
-      core.waiting.ParkAll(call, name.directory, Lack::kLease);
-      return std::nullopt;
-    }
-    wire::Mutation mutation;
-    wire::Mutation::Create& create = *mutation.mutable_create();
-    *create.mutable_name() = ToWire(name);
-    create.set_file(Raw(id_ = *id));
-    create.set_mode(file.mode);
-    create.set_uid(call.caller().uid);
-    create.set_gid(call.caller().gid);
-    create.set_rdev(file.rdev);
-    create.set_target(file.target);
-    change_.Send(core, call, std::move(mutation),
-                 {.file = name.directory, .want_xld = core.mode == Mode::kWriteBack});
-    return std::nullopt;
+    NEARFS_ASSIGN(const Progress progress, change_->Run(core, call));
+    return progress == Progress::kDone ? std::optional(id_) : std::nullopt;
   }
 
  private:
-  SynchronousChange change_;
+  std::optional<NameChange> change_;
   FileId id_{};
 };
 
@@ -178,7 +122,10 @@ class CreateAttempt {
     stage_ = stage;
     creation_ = {};
     if (stage == Stage::kLookup) {
-      inner_ = Lookup(core_, name_, [found = found_](const Entry& entry) { *found = entry.stat; });
+      inner_ = Lookup(core_, name_, [found = found_](const Entry& entry) {
+        *found = entry.stat;
+        if (entry.provisional) found->attributes = {};
+      });
     } else if (stage == Stage::kTruncate) {
       inner_ = SetAttributes(core_, found_->file, {.size = 0}, [](const Stat&) {});
     } else if (stage == Stage::kOpen) {
@@ -211,65 +158,15 @@ Step ReplyWithEntry(Core& core, FileId id, const Name& name, const Reply<const E
   return Progress::kDone;
 }
 
-class RenameAttempt {
- public:
-  RenameAttempt(Core& core, Name from, Name to, bool no_replace, Reply<bool> reply)
-      : core_(core),
-        from_(std::move(from)),
-        to_(std::move(to)),
-        no_replace_(no_replace),
-        reply_(std::move(reply)) {}
-
-  Step operator()(Call& call) {
-    if (!change_.sent()) return Send(call);
-    NEARFS_ASSIGN(const wire::Answer* answer, change_.Answer());
-    if (answer == nullptr) return Progress::kParked;
-    if (const Nodes::Locked moved = core_.nodes.Find(source_)) {
-      moved->name = to_.name;
-      if (!moved->attributes.is_directory()) moved->parent = to_.directory;
-    }
-    const Nodes::Locked directory = core_.nodes.Lock(to_.directory);
-    reply_(SubLease(core_, *directory) == kMaxSubLease && directory->directory &&
-           directory->directory->Find(to_.name) == source_);
-    return Progress::kDone;
-  }
-
- private:
-  Step Send(Call& call) {
-    NEARFS_TRY(CheckName(to_.name));
-    if (source_ == kNoFile) source_ = Recollect(core_, from_).value_or(kNoFile);
-    if (source_ == kNoFile) {
-      const Nodes::Locked directory = core_.nodes.Lock(from_.directory);
-      NEARFS_ASSIGN(const auto found, core_.acquirer.Resolve(call, *directory, from_.name));
-      if (!found) return Progress::kParked;
-      if (*found == kNoFile) return Fail(ENOENT);
-      source_ = *found;
-    }
-    // Otherwise the loss of this cache would leave an empty file where a good one stood.
-    if (!no_replace_ && Recollect(core_, to_) != kNoFile) {
-      NEARFS_ASSIGN(const bool shipped, shipping_.Await(core_, call, source_));
-      if (!shipped) return Progress::kParked;
-    }
-    NEARFS_ASSIGN(const auto closed, victim_.Prepare(core_, call, to_));
-    if (!closed) return Progress::kParked;
-    wire::Mutation mutation;
-    *mutation.mutable_rename()->mutable_from() = ToWire(from_);
-    *mutation.mutable_rename()->mutable_to() = ToWire(to_);
-    mutation.mutable_rename()->set_no_replace(no_replace_);
-    return change_.Send(core_, call, std::move(mutation),
-                        {.file = from_.directory, .not_open = *closed});
-  }
-
-  Core& core_;
-  Name from_;
-  Name to_;
-  bool no_replace_;
-  Reply<bool> reply_;
-  FileId source_{};
-  Shipping shipping_;
-  Victim victim_;
-  SynchronousChange change_;
-};
+// Makes a change, and then runs `finish`.
+template <typename Finish>
+Attempt After(Core& core, wire::Mutation mutation, Finish finish) {
+  return [&core, change = NameChange(std::move(mutation)),
+          finish = std::move(finish)](Call& call) mutable -> Step {
+    Step step = change.Run(core, call);
+    return step == Progress::kDone ? finish() : step;
+  };
+}
 
 }  // namespace
 
@@ -288,40 +185,41 @@ Attempt Create(Core& core, Name name, uint32_t mode, OpenMode open,
 }
 
 Attempt Link(Core& core, FileId file, Name name, Reply<const Entry&> reply) {
-  return [&core, file, name = std::move(name), reply = std::move(reply),
-          change = SynchronousChange()](Call& call) mutable -> Step {
-    if (!change.sent()) {
-      wire::Mutation mutation;
-      *mutation.mutable_link()->mutable_name() = ToWire(name);
-      mutation.mutable_link()->set_file(Raw(file));
-      return change.Send(core, call, std::move(mutation), {.file = name.directory});
-    }
-    NEARFS_ASSIGN(const wire::Answer* answer, change.Answer());
-    return answer == nullptr ? Progress::kParked : ReplyWithEntry(core, file, name, reply);
-  };
+  wire::Mutation mutation;
+  *mutation.mutable_link()->mutable_name() = ToWire(name);
+  mutation.mutable_link()->set_file(Raw(file));
+  return After(core, std::move(mutation),
+               [&core, file, name = std::move(name), reply = std::move(reply)] {
+                 return ReplyWithEntry(core, file, name, reply);
+               });
 }
 
 Attempt Remove(Core& core, Name name, bool directory, Reply<> reply) {
-  return [&core, name = std::move(name), directory, reply = std::move(reply), victim = Victim(),
-          change = SynchronousChange()](Call& call) mutable -> Step {
-    if (!change.sent()) {
-      NEARFS_ASSIGN(const auto closed, victim.Prepare(core, call, name));
-      if (!closed) return Progress::kParked;
-      wire::Mutation mutation;
-      *mutation.mutable_remove()->mutable_name() = ToWire(name);
-      mutation.mutable_remove()->set_directory(directory);
-      return change.Send(core, call, std::move(mutation),
-                         {.file = name.directory, .not_open = *closed});
-    }
-    NEARFS_ASSIGN(const wire::Answer* answer, change.Answer());
-    if (answer == nullptr) return Progress::kParked;
+  wire::Mutation mutation;
+  *mutation.mutable_remove()->mutable_name() = ToWire(name);
+  mutation.mutable_remove()->set_directory(directory);
+  return After(core, std::move(mutation), [reply = std::move(reply)]() -> Step {
     reply();
     return Progress::kDone;
-  };
+  });
 }
 
 Attempt Rename(Core& core, Name from, Name to, bool no_replace, Reply<bool> reply) {
-  return RenameAttempt(core, std::move(from), std::move(to), no_replace, std::move(reply));
+  wire::Mutation mutation;
+  *mutation.mutable_rename()->mutable_from() = ToWire(from);
+  *mutation.mutable_rename()->mutable_to() = ToWire(to);
+  mutation.mutable_rename()->set_no_replace(no_replace);
+  return After(core, std::move(mutation),
+               [&core, to = std::move(to), reply = std::move(reply)]() -> Step {
+                 const FileId moved = Recollect(core, ToWire(to)).value_or(kNoFile);
+                 if (const Nodes::Locked node = core.nodes.Find(moved)) {
+                   node->name = to.name;
+                   node->parent = to.directory;
+                 }
+                 const Nodes::Locked directory = core.nodes.Lock(to.directory);
+                 reply(moved != kNoFile && SubLease(core, *directory) == kMaxSubLease);
+                 return Progress::kDone;
+               });
 }
 
 }  // namespace nearfs::cache::op

@@ -32,13 +32,16 @@ struct Surrender {
   bool frozen = false;        // No more changes are accepted.
   bool given_up = false;      // The store no longer says that the XLD is held.
   bool discarded = false;
+  bool forsaken = false;  // The XLD is void, and the origin will not resume it.
 };
 
 struct Delegation {
   Level level = Level::kNone;
   GrantId grant{};
   bool without_locks = false;
-  bool voided = false;  // It must not be used, and is being surrendered.
+  bool whole = false;    // As in wire::Grant.
+  bool guessed = false;  // No call has needed it yet.
+  bool voided = false;   // It must not be used, and is being surrendered.
   Instant granted;
   Instant recalled;
   Instant synchronous_until;  // The origin has refused the XLD until then.
@@ -56,6 +59,14 @@ struct Asked {
   uint32_t probes_sent = 0;
   uint32_t probes_answered = 0;
   std::unique_ptr<Attributes> probed;
+  // So may single names.
+  struct Passed {
+    uint32_t list = 0;
+    std::string name;
+    FileId file{};
+  };
+  uint32_t lists_sent = 0;
+  std::vector<Passed> passed;
 };
 
 struct Opens {
@@ -99,6 +110,13 @@ struct Dirt {
   std::optional<Error> refusal;  // Why the origin does not take it.
 };
 
+struct Naming {
+  uint64_t last = 0;     // The newest entry of the name log that touches it and is not settled.
+  uint64_t born_at = 0;  // The entry that made it, while it has the XLD that it was born with.
+  Instant changed;
+  std::vector<std::weak_ptr<void>> fences;  // Synchronous changes that local ones must not pass.
+};
+
 struct Locks {
   struct Request {
     const Call* call = nullptr;
@@ -140,12 +158,14 @@ struct Node {
   Version version{};
   Version content_version{};
   bool stored = false;  // The store's bytes for this file are those of `content_version`.
+  uint64_t device = 0;
   std::string target;
   std::unique_ptr<Directory> directory;
   std::unique_ptr<OfflineDirectory> offline_directory;
   FileId parent{};   // Exact for a directory.
   std::string name;  // Only for reports.
 
+  bool listed = false;  // A program has read the directory, and may be going through it.
   bool removed = false;
   bool parked = false;
   bool open_elsewhere = false;
@@ -158,6 +178,7 @@ struct Node {
   KernelPages pages;
   Fetches fetches;
   Dirt dirt;
+  Naming naming;
   Locks locks;
   std::vector<Waiter> waiters;
 };

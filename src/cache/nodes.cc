@@ -36,10 +36,10 @@ void Nodes::ForEach(const std::function<void(Node&)>& visit) {
 void Nodes::EraseIfIdle(const Locked& node) {
   const Asked& asked = node->asked;
   const bool in_use = node->delegation.level != Level::kNone || node->delegation.surrender ||
-                      node->opens.all > 0 || node->opens.removals > 0 || node->opens.reported ||
-                      node->pages.any() || !node->waiters.empty() || !node->locks.held.empty() ||
-                      !node->locks.requests.empty() || asked.data || asked.xld ||
-                      asked.attributes || !asked.positions.empty();
+                      node->naming.last != 0 || node->opens.all > 0 || node->opens.removals > 0 ||
+                      node->opens.reported || node->pages.any() || !node->waiters.empty() ||
+                      !node->locks.held.empty() || !node->locks.requests.empty() || asked.data ||
+                      asked.xld || asked.attributes || !asked.positions.empty();
   if (in_use) return;
   node.slot_->erased = true;
   Shard& shard = ShardOf(node->id);

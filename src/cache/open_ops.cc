@@ -54,6 +54,7 @@ class OpenAttempt {
 
  private:
   Step Acquire(Call& call, Node& node) {
+    if (mode_.read && !call.has_waited()) core_.scout.NoteMiss(Scout::Need::kContents, node.parent);
     const bool will_need_xld = mode_.write && !mode_.read && core_.mode == Mode::kWriteBack &&
                                core_.clock.Now() >= node.delegation.synchronous_until &&
                                node.delegation.level == Level::kNone;
@@ -99,7 +100,7 @@ void ReportClose(Core& core, FileId file) {
   const Nodes::Locked node = core.nodes.Find(file);
   if (!node || node->opens.all > 0) return;
   if (std::exchange(node->opens.reported, false)) core.session.Returns().add_closed(Raw(file));
-  if (node->parked || node->removed) core.recalls.Yield(*node, Level::kNone);
+  core.recalls.YieldIfNameless(*node);
 }
 
 }  // namespace
@@ -133,6 +134,9 @@ Attempt Read(Core& core, ReadRequest request, Reply<const ReadReply&> reply) {
       reply({.data = {out.data(), out.size()},
              .shrank = request.range.end > size && node->pages.size > size});
     }
+    if (!whole && range.begin == 0 && size <= Scout::kSmallFileBytes && !call.has_waited()) {
+      core.scout.NoteMiss(Scout::Need::kContents, node->parent);
+    }
     Step step = whole ? Progress::kDone : core.fetcher.Await(call, *node, range);
     if (current) core.fetcher.ReadAhead(*node);
     return step;
@@ -140,16 +144,17 @@ Attempt Read(Core& core, ReadRequest request, Reply<const ReadReply&> reply) {
 }
 
 Status Sync(Core& core, FileId file, HandleId handle) {
-  FileId key{};
+  Status outcome;
+  FileId dirty_key{};  // Whatever is not dirty is durable at the origin.
   {
     const Nodes::Locked node = core.nodes.Lock(file);
-    key = node->key;
-    NEARFS_TRY(CheckHandle(*node, handle));
-    if (std::exchange(node->lost_writes, false)) return Fail(EIO, "changes went to salvage");
-    // Whatever is not dirty is durable at the origin.
-    if (!node->dirt.any) return {};
+    outcome = CheckHandle(*node, handle);
+    if (std::exchange(node->lost_writes, false)) outcome = Fail(EIO, "changes went to salvage");
+    if (node->dirt.any) dirty_key = node->key;
   }
-  return core.store.Commit(key);
+  if (dirty_key != kNoFile) NEARFS_TRY(core.store.Commit(dirty_key));
+  NEARFS_TRY(core.log.Commit());  // A file is of no use without the names that lead to it.
+  return outcome;
 }
 
 void Release(Core& core, FileId file, HandleId handle) {

@@ -4,7 +4,7 @@
 #include <optional>
 #include <utility>
 
-#include "cache/context.h"
+#include "cache/core.h"
 
 namespace nearfs::cache {
 
@@ -31,6 +31,17 @@ class Pending {
   std::shared_ptr<std::optional<T>> slot_;
 };
 
+// Makes a local change as durable as has been promised.
+class Commitment {
+ public:
+  // `key` is that of the file whose bytes or attributes have changed; none for a change of names.
+  // No node may be locked.
+  Step Await(Core& core, Call& call, FileId file, FileId key, bool sync);
+
+ private:
+  Pending<Status> done_;
+};
+
 // One synchronous change: a Mutation that the origin applies and answers.
 class SynchronousChange {
  public:
@@ -39,6 +50,7 @@ class SynchronousChange {
     FileId not_open{};  // A file whose `opens.removals` has been raised for this request.
     bool want_xld = false;
     bool under_locks = false;
+    std::shared_ptr<void> fence;  // Kept until the answer, even if the call ends before.
   };
 
   bool sent() const { return answer_.started(); }

@@ -17,6 +17,18 @@ constexpr Duration kTenure = std::chrono::milliseconds(10);
 // Writing back this much costs no more than a round trip.
 constexpr uint64_t kCheapBytes = 256 * kKiB;
 constexpr size_t kScrubStep = 20'000;
+// With the scrubber's interval and a round trip, this is within 2 s.
+constexpr Duration kBriefly = std::chrono::milliseconds(1250);
+
+bool IsUnused(const Node& node) {
+  return !node.dirt.any && node.naming.last == 0 && node.opens.all == 0 && node.locks.held.empty();
+}
+
+// Nobody can read the file again, so its changes need not be written back.
+bool IsMoot(const Node& node) {
+  const bool nameless = node.parked && node.attributes.nlink == 0 && !node.open_elsewhere;
+  return (node.removed || nameless) && node.opens.all == 0;
+}
 
 }  // namespace
 
@@ -30,6 +42,30 @@ void BreakLocks(Context& context, Node& node) {
 
 void Recalls::Yield(Node& node, Level keep) {
   if (Surrender* surrender = Begin(node, keep)) surrender->at_once = true;
+}
+
+void Recalls::YieldIfNameless(Node& node) {
+  if ((node.parked || node.removed) && node.opens.all == 0 && node.naming.last == 0) {
+    Yield(node, Level::kNone);
+  }
+}
+
+void Recalls::OnNamesSettled(Node& node) {
+  YieldIfNameless(node);
+  // At once, as the log may be trimmed next, and the origin may never have heard of the file.
+  std::optional<Surrender>& surrender = node.delegation.surrender;
+  if (surrender && node.removed && IsMoot(node)) Discard(node, *surrender);
+  Poke(node);
+}
+
+void Recalls::OnNameRefused(Node& node, bool stillborn) {
+  const bool has_content = node.attributes.is_regular() || S_ISLNK(node.attributes.mode);
+  if (stillborn && has_content && !node.dirt.any && Save(context_.store, node) &&
+      context_.store.Resize(node.key, node.attributes.is_regular() ? node.attributes.size : 0,
+                            LabelOf(node))) {
+    write_back_.NoteChange(node);
+  }
+  Void(node);
 }
 
 void Recalls::Void(Node& node) {
@@ -82,7 +118,7 @@ void Recalls::OnRecall(const wire::Recall& recall) {
   if (recall.if_idle_ms() == 0) {
     node->delegation.recalled = now;
     Begin(*node, keep);
-  } else if (node->opens.all == 0 &&
+  } else if (IsUnused(*node) &&
              now - node->used >= std::chrono::milliseconds(recall.if_idle_ms())) {
     Begin(*node, keep);
   }
@@ -95,7 +131,8 @@ void Recalls::OnProbe(const wire::Probe& probe) {
     // Whoever looks at a file that is finished will probably read it next.
     const Result<store::Backlog> backlog = context_.store.BacklogOf(node->key);
     if (node->opens.writing == 0 && node->locks.held.empty() && !node->dirt.refusal && backlog &&
-        backlog->dirty_bytes <= kCheapBytes) {
+        backlog->dirty_bytes <= kCheapBytes &&
+        (node->naming.last == 0 || context_.log.size() <= kMaxBatchNames)) {
       Begin(*node, Level::kData);
       return;
     }
@@ -104,18 +141,49 @@ void Recalls::OnProbe(const wire::Probe& probe) {
   *context_.session.Returns().add_probes() = std::move(answer);
 }
 
+void Recalls::NoteXld(FileId file) {
+  xlds_.insert(file);
+  if (under_review_.insert(file).second) reviews_.emplace(context_.clock.Now() + kBriefly, file);
+}
+
 void Recalls::Scrub() {
   if (!context_.session.attached()) return;  // A site that is cut off goes on with what it holds.
   const Instant now = context_.clock.Now();
-  const bool around = context_.mode == Mode::kWriteAround;
-  auto at = xlds_.upper_bound(scrubbed_to_);
-  for (size_t seen = 0; at != xlds_.end() && seen < kScrubStep; ++at, ++seen) {
-    const Nodes::Locked node = context_.nodes.Lock(scrubbed_to_ = *at);
-    const bool idle = !node->dirt.any && node->opens.all == 0 && node->locks.held.empty() &&
-                      now - node->used >= context_.options.xld_idle;
-    if (idle || (around && node->opens.mapping == 0)) Begin(*node, Level::kData);
+  for (size_t seen = 0; seen < kScrubStep && !reviews_.empty() && reviews_.begin()->first <= now;
+       ++seen) {
+    auto review = reviews_.extract(reviews_.begin());
+    const Nodes::Locked node = context_.nodes.Find(review.mapped());
+    if (!node || node->delegation.level != Level::kExclusive) {
+      under_review_.erase(review.mapped());
+      continue;
+    }
+    const Instant idle_at = IdleAt(*node);
+    if (idle_at <= now) Begin(*node, Level::kData);
+    review.key() = idle_at <= now ? now + kBriefly : idle_at;
+    reviews_.insert(std::move(review));
   }
-  if (at == xlds_.end()) scrubbed_to_ = kNoFile;
+}
+
+void Recalls::ReviewAll() {
+  reviews_.clear();
+  for (const FileId file : under_review_) reviews_.emplace(Instant(), file);
+  Scrub();
+}
+
+// The earliest time at which the node's XLD can be of no more use.
+Instant Recalls::IdleAt(const Node& node) const {
+  const Instant now = context_.clock.Now();
+  const bool may_be_mapped = node.opens.mapping > 0 && node.pages.any();
+  if (context_.mode == Mode::kWriteAround && !may_be_mapped) return now;
+  const Duration patience = context_.options.xld_idle;
+  if (!IsUnused(node)) return now + std::min(patience, kBriefly) / 2 + Duration(1);
+  if (node.delegation.guessed) {
+    return std::min(node.delegation.granted + patience,
+                    std::max(node.delegation.granted, context_.last_change.load()) + kBriefly);
+  }
+  // A directory's XLD is in the way of all who pass through it.
+  return node.attributes.is_directory() ? node.naming.changed + std::min(patience, kBriefly)
+                                        : node.used + patience;
 }
 
 void Recalls::ReturnAllXlds(std::function<void()> done) {
@@ -186,7 +254,9 @@ bool Recalls::AwaitKernel(Node& node, Surrender& surrender) {
       surrender.keep != Level::kNone &&
       (node.delegation.level != Level::kExclusive ||
        (node.opens.mapping == 0 && context_.session.LeaseLeft() > kMaxSubLease));
-  if (stays_good || surrender.kernel_empty) return false;
+  // The kernel has removed the file itself, or been told by the recall that came before.
+  const bool gone = node.removed && node.opens.all == 0 && !node.pages.any();
+  if (stays_good || gone || surrender.kernel_empty) return false;
   surrender.kernel_shut = surrender.busy = true;
   context_.kernel.DropAll(node, Continuation(node.id, [](Surrender& resumed) {
                             resumed.kernel_empty = resumed.kernel_shut;
@@ -196,8 +266,16 @@ bool Recalls::AwaitKernel(Node& node, Surrender& surrender) {
 
 bool Recalls::AwaitWriteBack(Node& node, Surrender& surrender) {
   surrender.frozen = true;
-  const bool nameless = node.parked && node.attributes.nlink == 0 && !node.open_elsewhere;
-  if ((node.removed || nameless) && node.opens.all == 0) Discard(node, surrender);
+  if (node.naming.last != 0) {
+    if (node.delegation.voided && !surrender.forsaken) {
+      surrender.busy = true;
+      Resume(node);
+    } else {
+      write_back_.Expedite(node);
+    }
+    return true;
+  }
+  if (IsMoot(node) && !surrender.discarded) Discard(node, surrender);
   if (!node.dirt.any) return false;
   if (node.delegation.voided || write_back_.Hopeless(node)) {
     surrender.busy = true;
@@ -215,6 +293,7 @@ bool Recalls::AwaitCommit(Node& node, Surrender& surrender) {
     // The store's bytes are those of some moment under the XLD, which no version stands for.
     node.stored = false;
     node.content_version = {};
+    node.directory.reset();
     std::ignore = context_.store.Erase(node.key);
   } else {
     std::ignore = Save(context_.store, node);
@@ -237,7 +316,9 @@ void Recalls::Finish(Node& node, const Surrender& surrender) {
   }
   if (held.level == Level::kExclusive) xlds_.erase(node.id);
   held.level = surrender.keep;
-  held.voided = held.without_locks = false;
+  held.voided = held.without_locks = held.whole = held.guessed = false;
+  node.naming.born_at = 0;
+  if (node.directory && !node.removed) context_.listings.NoteChange(node.id);
   if (held.level == Level::kNone) node.fetches = {};
   if (node.removed && std::exchange(node.stored, false)) {
     std::ignore = context_.store.Erase(node.key);
@@ -253,13 +334,17 @@ void Recalls::Resume(const Node& node) {
   wire::Request::Acquire& acquire = *request.message.mutable_acquire();
   acquire.set_file(Raw(node.id));
   acquire.set_level(wire::LEVEL_EXCLUSIVE);
+  acquire.set_whole(node.delegation.whole || node.naming.last != 0);
   acquire.set_resume(Raw(node.delegation.grant));
   request.handler = [this, id = node.id](const wire::Answer& answer) {
     if (context_.session.refused()) return;
     const std::string known = context_.nodes.PathOf(id);
     Continuation(id)();
     const Nodes::Locked asked = context_.nodes.Lock(id);
-    if (!answer.has_failure() || !asked->dirt.any) return;
+    if (!answer.has_failure() || !asked->delegation.surrender) return;
+    // Its entries in the name log go first, to be refused. They may have given it another path.
+    asked->delegation.surrender->forsaken = asked->delegation.voided;
+    if (asked->naming.last != 0 || !asked->dirt.any) return;
     Reject(*asked, answer.path().empty() ? known : answer.path(),
            asked->delegation.voided ? FromWire(answer.failure()) : WriteBack::Damaged());
   };

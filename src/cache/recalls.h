@@ -1,9 +1,11 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <vector>
 
 #include <absl/container/btree_set.h>
+#include <absl/container/flat_hash_set.h>
 
 #include "cache/context.h"
 #include "cache/write_back.h"
@@ -26,6 +28,13 @@ class Recalls {
   // From any thread. Starts to give up all above `keep`, at once. The node's waiters wake at the
   // end.
   void Yield(Node& node, Level keep);
+  // From any thread. The same, if the node has no name, no user and nothing left in the name log.
+  void YieldIfNameless(Node& node);
+  // All of the node's entries in the name log are settled.
+  void OnNamesSettled(Node& node);
+  // The origin has refused one of them. If it was the one that made the file, even an empty file
+  // goes to salvage.
+  void OnNameRefused(Node& node, bool stillborn);
   // The delegation is no longer good.
   void Void(Node& node);
   // Gives it all up and forgets the node.
@@ -38,10 +47,12 @@ class Recalls {
   void OnRecall(const wire::Recall& recall);
   void OnProbe(const wire::Probe& probe);
   // Call when a node comes under an XLD.
-  void NoteXld(FileId file) { xlds_.insert(file); }
+  void NoteXld(FileId file);
 
   // The scrubber: trades idle XLDs for data delegations.
   void Scrub();
+  // Makes the scrubber look at every XLD now.
+  void ReviewAll();
   void ReturnAllXlds(std::function<void()> done);
   size_t xlds() const { return xlds_.size(); }
 
@@ -53,6 +64,7 @@ class Recalls {
   bool AwaitKernel(Node& node, Surrender& surrender);
   bool AwaitWriteBack(Node& node, Surrender& surrender);
   bool AwaitCommit(Node& node, Surrender& surrender);
+  Instant IdleAt(const Node& node) const;
   void Finish(Node& node, const Surrender& surrender);
   void Resume(const Node& node);
   void Discard(Node& node, Surrender& surrender);
@@ -61,7 +73,9 @@ class Recalls {
   Context& context_;
   WriteBack& write_back_;
   absl::btree_set<FileId> xlds_;
-  FileId scrubbed_to_{};
+  // When each is next looked at. One that has gone is dropped then.
+  std::multimap<Instant, FileId> reviews_;
+  absl::flat_hash_set<FileId> under_review_;
   std::vector<std::function<void()>> when_no_xlds_;
 };
 

@@ -27,8 +27,10 @@ bool IsRelativePath(const std::string& path) {
          std::ranges::all_of(names, [](const auto& name) { return CheckName(name).has_value(); });
 }
 
-// Makes a new file at `path`, or beside it if that is taken, and says where.
-Result<UniqueFd> CreateBelow(int folder, std::string& path, uint32_t mode) {
+// Makes a new file at `path`, or beside it if that is taken, and says where. With a target it makes
+// a symlink, and returns no descriptor.
+Result<UniqueFd> CreateBelow(int folder, std::string& path, uint32_t mode,
+                             const std::string& target) {
   const std::vector<std::string> names = absl::StrSplit(path, '/');
   UniqueFd parent;
   for (size_t i = 0; i + 1 < names.size(); ++i) {
@@ -42,9 +44,12 @@ Result<UniqueFd> CreateBelow(int folder, std::string& path, uint32_t mode) {
   for (int copy = 1;; ++copy) {
     const std::string name =
         copy == 1 ? names.back() : fmt::format("{}.~{}~", names.back().substr(0, 240), copy);
-    UniqueFd file(openat(folder, name.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode));
-    if (!file.valid() && errno == EEXIST) continue;
-    if (!file.valid()) return FailErrno("create");
+    constexpr int kFlags = O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC;
+    UniqueFd file(target.empty() ? openat(folder, name.c_str(), kFlags, mode) : -1);
+    const bool made =
+        target.empty() ? file.valid() : symlinkat(target.c_str(), folder, name.c_str()) == 0;
+    if (!made && errno == EEXIST) continue;
+    if (!made) return FailErrno("create");
     NEARFS_TRY(CheckCall(fsync(folder), "fsync"));
     path += name;
     return file;
@@ -70,10 +75,13 @@ Result<uint64_t> Copy(store::Store& store, FileId id, Range range, uint64_t step
   return unreadable;
 }
 
-Status ExportOne(store::Store& store, FileId id, const Attributes& attributes, int folder,
+Status ExportOne(store::Store& store, FileId id, const state::File& label, int folder,
                  report::SalvageList::Item& item) {
-  NEARFS_ASSIGN(const UniqueFd out, CreateBelow(folder, *item.mutable_path(),
-                                                (attributes.mode & ACCESSPERMS) | S_IRUSR));
+  const Attributes attributes = FromWire(label.attributes());
+  NEARFS_ASSIGN(const UniqueFd out,
+                CreateBelow(folder, *item.mutable_path(), (attributes.mode & ACCESSPERMS) | S_IRUSR,
+                            label.salvaged().target()));
+  if (!out.valid()) return {};
   RangeSet present(Range::At(0, item.size()));
   NEARFS_ASSIGN(const std::vector<Range> missing, store.Missing(id, Range::At(0, item.size())));
   for (const Range range : missing) present.Remove(range);
@@ -104,6 +112,7 @@ Status Salvage::Keep(const Node& node, const std::string& path, const Error& cau
   state::File::Salvaged& why = *label.mutable_salvaged();
   why.set_path(IsRelativePath(path) ? path : fmt::format("lost+found/{}", Raw(node.id)));
   why.set_cause(cause.Message().substr(0, kMaxCauseBytes));
+  if (why.path().size() + node.target.size() < PATH_MAX) why.set_target(node.target);
   why.set_since_unix_seconds(clock_.WallTime().seconds);
   NEARFS_TRY(store_.Relabel(node.key, {.bytes = label.SerializeAsString(), .held = true}));
   spdlog::error("changes to {} are kept for `nearfs salvage`: {}", Printable(why.path()),
@@ -129,7 +138,7 @@ Result<report::SalvageList> Salvage::Export(int folder_fd) {
   for (const FileId id : Ids()) {
     report::SalvageList::Item& item = *list.add_items();
     NEARFS_ASSIGN(item, Describe(id, label));
-    const Status status = ExportOne(store_, id, FromWire(label.attributes()), folder_fd, item);
+    const Status status = ExportOne(store_, id, label, folder_fd, item);
     if (!status) return Fail(status.error().Within(Printable(label.salvaged().path())));
   }
   return list;

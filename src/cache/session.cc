@@ -64,6 +64,7 @@ void Session::OnClose(ConnectionId connection, Error why) {
   if (!connection_ || connection_->id() != connection) return;
   connection_ = nullptr;
   held_back_.clear();
+  bundle_.reset();
   if (refused_ || detached_) return;
   if (attached_.exchange(false)) spdlog::warn("lost the origin: {}", why.Message());
   link_error_ = std::move(why);
@@ -152,8 +153,13 @@ void Session::Transmit(RequestId id, Pending& pending) {
 }
 
 void Session::SendControl(wire::ToOrigin message) {
-  if (attached_) {
-    connection_->Send(Lane::kControl, std::move(message));
+  if (bundle_) {
+    if (bundle_->empty()) {
+      events_.Post([this] {
+        if (bundle_) bundle_->Send();
+      });
+    }
+    bundle_->Add(std::move(message));
   } else if (connection_) {
     held_back_.push_back(std::move(message));
   }
@@ -188,6 +194,7 @@ void Session::OnAttached(const wire::Attached& attached) {
   spdlog::info("attached to the origin");
 
   attached_ = true;
+  bundle_.emplace(connection_);
   for (wire::ToOrigin& message : std::exchange(held_back_, {})) SendControl(std::move(message));
   listener_.OnAttached(attached);
   Extend(attach_sent_);

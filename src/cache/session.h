@@ -11,6 +11,7 @@
 
 #include "nearfs/base/executor.h"
 #include "nearfs/cache/call.h"
+#include "nearfs/model/bundler.h"
 #include "nearfs/model/link.h"
 #include "nearfs/model/protocol.h"
 
@@ -107,7 +108,8 @@ class Session {
 
   wire::Attach attach_;  // All but the claims.
   std::shared_ptr<OriginConnection> connection_;
-  std::vector<wire::ToOrigin> held_back_;  // Sent between Attach and Attached.
+  std::vector<wire::ToOrigin> held_back_;          // Sent between Attach and Attached.
+  std::optional<Bundler<wire::ToOrigin>> bundle_;  // While attached.
   std::optional<wire::Returns> returns_;
   absl::btree_map<RequestId, Pending> pending_;
   RequestId last_request_{};

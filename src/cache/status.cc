@@ -69,11 +69,9 @@ report::CacheStatus Report(Core& core) {
   status.set_write_around(core.mode == Mode::kWriteAround);
   status.set_space_grant_bytes(core.folder.space_bytes());
   status.set_salvaged_files(core.salvage.files());
-  status.set_fetched_bytes(core.fetcher.fetched_bytes());
+  status.set_fetched_bytes(core.fetched_bytes);
 
   const store::Usage usage = core.store.GetUsage();
-  status.set_dirty_bytes(usage.dirty_bytes -
-                         std::min(usage.dirty_bytes, core.salvage.dirty_bytes()));
   status.set_cache_used_bytes(usage.used_bytes);
   status.set_cache_capacity_bytes(usage.capacity_bytes);
   if (usage.failure) status.add_problems()->set_cause(usage.failure->Message());

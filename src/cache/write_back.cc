@@ -52,40 +52,61 @@ void WriteBack::Relieve() {
   // The pause lets one pass over the files serve many writes.
   context_.events.PostAfter(std::chrono::milliseconds(5), [this] {
     relieving_ = false;
+    names_.Expedite();
+    SchedulePump();
     for (const auto& [id, file] : files_) Enqueue(id, /*first=*/false);
   });
 }
 
+bool WriteBack::HasSpaceFor(uint64_t bytes) const {
+  const uint64_t owed = dirty_bytes() + ((dirty_files_ + context_.log.size()) * kBlockBytes);
+  return owed + bytes <= context_.folder.space_bytes();
+}
+
+uint64_t WriteBack::dirty_bytes() const {
+  const uint64_t all = context_.store.GetUsage().dirty_bytes;
+  return all - std::min(all, context_.salvage.dirty_bytes() + context_.log.stored_bytes());
+}
+
 void WriteBack::Flush(FileId file, Done done) {
   context_.events.Post([this, file, done = std::move(done)] {
-    AwaitClean(file, done);
+    Flush(std::vector{file}, done);
     Enqueue(file, /*first=*/true);
   });
 }
 
 void WriteBack::FlushAll(Done done) {
+  std::vector<FileId> ids;
+  for (const auto& [id, file] : files_) ids.push_back(id);
+  Flush(std::move(ids), std::move(done));
+}
+
+void WriteBack::Flush(std::vector<FileId> files, Done done) {
   struct Tally {
-    size_t left = 1;
+    size_t left = 0;
     Status status;
   };
-  const Done count = [tally = std::make_shared<Tally>(Tally{.left = files_.size() + 1}),
+  const Done count = [tally = std::make_shared<Tally>(Tally{.left = files.size() + 1}),
                       done = std::move(done)](Status status) {
     if (tally->status) tally->status = std::move(status);
     if (--tally->left == 0) done(tally->status);
   };
-  std::vector<FileId> ids;
-  for (const auto& [id, file] : files_) ids.push_back(id);
-  for (const FileId id : ids) {
+  for (const FileId id : files) {
     AwaitClean(id, [this, id, count](const Status& status) {
       count(status.has_value() ? status
                                : Fail(status.error().Within(Printable(context_.nodes.PathOf(id)))));
     });
     Enqueue(id, /*first=*/false);
   }
-  count({});
+  names_.Await(count);
+  SchedulePump();
 }
 
-void WriteBack::Expedite(const Node& node) { Enqueue(node.id, /*first=*/true); }
+void WriteBack::Expedite(const Node& node) {
+  if (node.naming.last != 0) names_.Expedite();
+  Enqueue(node.id, /*first=*/true);
+  SchedulePump();
+}
 
 void WriteBack::Forget(Node& node, const Status& outcome) {
   SetRefusal(node, std::nullopt);
@@ -110,13 +131,14 @@ Error WriteBack::Damaged() {
           .cause = "data that is not yet at the origin is damaged on the cache's disk"};
 }
 
-void WriteBack::OnAttached(uint64_t last_batch) {
-  last_batch_ = last_batch;
-  std::ignore = context_.store.SetLastBatch(last_batch);  // Each round sets it, and checks.
+void WriteBack::OnAttached(const wire::Attached& attached) {
+  last_batch_ = attached.last_batch();
+  names_.OnAttached(attached.names());
+  std::ignore = context_.store.SetLastBatch(last_batch_);  // Each round sets it, and checks.
   for (const auto& [id, file] : files_) {
-    if (!file.flushes.empty()) Enqueue(id, /*first=*/false);
+    if (!file.flushes.empty() || file.deferred) Enqueue(id, /*first=*/false);
   }
-  context_.events.Post([this] { Pump(); });
+  SchedulePump();
 }
 
 void WriteBack::OnDisconnected() {
@@ -137,6 +159,9 @@ void WriteBack::Withdraw(size_t batches) {
       Enqueue(part.file, /*first=*/false);
     }
   }
+  for (auto sent = sent_.end(); sent-- != first;) {
+    if (sent->names_through != 0) names_.Rewind(sent->names_after, 1);
+  }
   sent_.erase(first, sent_.end());
   last_batch_ -= batches;
 }
@@ -146,6 +171,7 @@ void WriteBack::OnApplied(const wire::Applied& applied) {
   const Sent sent = std::move(sent_.front());
   sent_.pop_front();
   window_.Finish(sent.bytes, context_.clock.Now() - sent.when);
+  if (sent.names_through != 0) names_.OnApplied(applied.names(), sent.names_through);
   for (const Part& part : sent.parts) {
     const auto& refusals = applied.refusals();
     const auto refusal = std::find_if(refusals.begin(), refusals.end(), [&](const auto& refused) {
@@ -159,6 +185,7 @@ void WriteBack::OnApplied(const wire::Applied& applied) {
 }
 
 void WriteBack::FailFlushes(const Error& error) {
+  names_.FailWaiters(error);
   for (auto& [id, file] : files_) {
     for (auto& [stamp, done] : std::exchange(file.flushes, {})) {
       context_.events.Post([done = std::move(done), error] { done(Fail(error)); });
@@ -171,7 +198,7 @@ void WriteBack::Scrub() {
   const Cache::Options& options = context_.options;
   std::vector<std::pair<Instant, FileId>> due;
   for (const auto& [id, file] : files_) {
-    if (file.queued) continue;
+    if (file.queued || file.deferred) continue;
     const Nodes::Locked node = context_.nodes.Lock(id);
     const Dirt& dirt = node->dirt;
     if (now - dirt.last >= options.write_back_idle || now - dirt.since >= options.write_back_age ||
@@ -179,12 +206,15 @@ void WriteBack::Scrub() {
       due.emplace_back(dirt.since, id);
     }
   }
+  if (context_.log.size() > 0) SchedulePump();
   std::ranges::sort(due);
   for (const auto& [since, id] : due) Enqueue(id, /*first=*/false);
 }
 
 void WriteBack::Report(report::CacheStatus& status) {
   status.set_dirty_files(dirty_files_);
+  status.set_dirty_bytes(dirty_bytes());
+  names_.Report(status);
   status.set_written_back_bytes(shipped_bytes_);
   for (const auto& [id, file] : files_) {
     if (status.problems_size() >= kMaxReported) break;
@@ -228,17 +258,26 @@ void WriteBack::Enqueue(FileId file, bool first) {
     queue_.push_back(file);
   }
   found->second.queued = true;
-  if (!pumping_) context_.events.Post([this] { Pump(); });
+  SchedulePump();
+}
+
+void WriteBack::SchedulePump() {
+  if (pumping_ || std::exchange(pump_posted_, true)) return;
+  context_.events.Post([this] {
+    pump_posted_ = false;
+    Pump();
+  });
 }
 
 void WriteBack::Pump() {
   if (pumping_ || !context_.session.attached()) return;
   std::vector<wire::Batch> round;
-  for (uint64_t bytes = 0; bytes < kRoundBytes && window_.HasRoom() && !queue_.empty();) {
+  for (uint64_t bytes = 0; bytes < kRoundBytes && window_.HasRoom();) {
     wire::Batch batch;
     Sent sent{.when = context_.clock.Now()};
+    FillNames(batch, sent);
     FillBatch(batch, sent);
-    if (sent.parts.empty()) break;
+    if (sent.parts.empty() && sent.names_through == 0) break;
     batch.set_number(sent.number = ++last_batch_);
     bytes += sent.bytes;
     window_.Start(sent.bytes);
@@ -268,13 +307,43 @@ void WriteBack::Pump() {
       });
 }
 
+void WriteBack::FillNames(wire::Batch& batch, Sent& sent) {
+  if (const std::optional<FileId> source = names_.Fill(batch)) {
+    const Nodes::Locked node = context_.nodes.Lock(*source);
+    if (Hopeless(*node)) {
+      hooks_.on_rejected(*node, node->name, Damaged());
+    } else if (context_.clock.Now() >= files_[*source].retry_at) {
+      Ship(*node, batch, sent);
+    } else if (node->dirt.refusal) {
+      names_.FailWaiters(*node->dirt.refusal);
+    }
+  }
+  if (!batch.has_names()) return;
+  sent.names_after = batch.names().after();
+  sent.names_through = batch.names().through();
+  sent.bytes += batch.names().ByteSizeLong();
+  for (const wire::Names::Entry& entry : batch.names().entries()) {
+    const auto made = files_.find(FileId{entry.mutation().create().file()});
+    if (made != files_.end() && made->second.deferred) Enqueue(made->first, /*first=*/false);
+  }
+}
+
 void WriteBack::FillBatch(wire::Batch& batch, Sent& sent) {
   while (!queue_.empty() && sent.bytes < kBatchBytes && batch.shipments_size() < kMaxBatchFiles) {
     const FileId id = queue_.front();
     queue_.pop_front();
     const auto file = files_.find(id);
     if (file == files_.end() || !std::exchange(file->second.queued, false)) continue;
-    Ship(*context_.nodes.Lock(id), batch, sent);
+    const Nodes::Locked node = context_.nodes.Lock(id);
+    file->second.deferred = node->naming.born_at > names_.cursor();
+    const bool moot = node->removed && node->opens.all == 0;
+    const bool in_batch = std::ranges::count(sent.parts, id, &Part::file) > 0;
+    if (in_batch) {  // The origin refuses by file, so one batch takes one part of each.
+      file->second.queued = true;
+      queue_.push_front(id);
+      return;
+    }
+    if (!file->second.deferred && !moot) Ship(*node, batch, sent);
   }
 }
 

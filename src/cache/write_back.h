@@ -7,6 +7,7 @@
 #include <absl/container/btree_map.h>
 
 #include "cache/context.h"
+#include "cache/name_shipper.h"
 #include "cache/window.h"
 
 namespace nearfs::cache {
@@ -23,9 +24,11 @@ class WriteBack {
     std::function<void(Node&)> on_settled;
     // The origin will never take the node's changes.
     std::function<void(Node&, const std::string& path, const Error&)> on_rejected;
+    NameShipper::Hooks names;
   };
 
-  WriteBack(Context& context, Hooks hooks) : context_(context), hooks_(std::move(hooks)) {}
+  WriteBack(Context& context, Hooks hooks)
+      : context_(context), hooks_(std::move(hooks)), names_(context, hooks_.names) {}
 
   // ---- From any thread ----
 
@@ -35,10 +38,18 @@ class WriteBack {
   void Hurry(Node& node);
   // Starts write-back of everything, to make room.
   void Relieve();
-  // Calls `done` once all earlier changes to the file are durable at the origin, or cannot be.
+  // Calls `done` once all earlier changes to the file, and to any names, are durable at the origin,
+  // or cannot be.
   void Flush(FileId file, Done done);
   // Whether waiting can make room: something is dirty, and the origin does not refuse it.
-  bool CanDrain() const { return dirty_files_ > refused_files_; }
+  bool CanDrain() const {
+    return dirty_files_ > refused_files_ ||
+           (refused_files_ == 0 && context_.log.stored_bytes() > 0);
+  }
+  // Whether the space grant covers so much more.
+  bool HasSpaceFor(uint64_t bytes) const;
+  // Of files that are on their way to the origin.
+  uint64_t dirty_bytes() const;
   uint64_t dirty_files() const { return dirty_files_; }
 
   // ---- From the event executor ----
@@ -54,7 +65,7 @@ class WriteBack {
   // Notes why the node's changes cannot go now, and fails the flushes that wait for them.
   void SetRefusal(Node& node, std::optional<Error> refusal);
 
-  void OnAttached(uint64_t last_batch);
+  void OnAttached(const wire::Attached& attached);
   void OnDisconnected();
   void OnApplied(const wire::Applied& applied);
   void FailFlushes(const Error& error);
@@ -65,6 +76,7 @@ class WriteBack {
  private:
   struct File {
     bool queued = false;
+    bool deferred = false;  // It was to be shipped, but the origin has yet to hear of the file.
     int in_flight = 0;
     Instant retry_at;
     std::vector<std::pair<store::Stamp, Done>> flushes;
@@ -79,11 +91,16 @@ class WriteBack {
     uint64_t bytes = 0;
     Instant when;
     std::vector<Part> parts;
+    uint64_t names_after = 0;
+    uint64_t names_through = 0;  // Zero if it has no names.
   };
 
+  void Flush(std::vector<FileId> files, Done done);
   void AwaitClean(FileId file, Done done);
   void Enqueue(FileId file, bool first);
+  void SchedulePump();
   void Pump();
+  void FillNames(wire::Batch& batch, Sent& sent);
   void Withdraw(size_t batches);
   void FillBatch(wire::Batch& batch, Sent& sent);
   void Ship(Node& node, wire::Batch& batch, Sent& sent);
@@ -93,6 +110,7 @@ class WriteBack {
 
   Context& context_;
   const Hooks hooks_;
+  NameShipper names_;
   absl::btree_map<FileId, File> files_;  // All that are dirty.
   std::deque<FileId> queue_;
   std::deque<Sent> sent_;
@@ -101,6 +119,7 @@ class WriteBack {
   uint64_t connection_ =
       0;  // Counts them, so that a round prepared for one is not sent on the next.
   bool pumping_ = false;
+  bool pump_posted_ = false;
   uint64_t shipped_bytes_ = 0;
   std::atomic<bool> relieving_ = false;
   std::atomic<uint64_t> dirty_files_ = 0;

@@ -3,14 +3,13 @@
 
 #include "cache/authority.h"
 #include "cache/labels.h"
+#include "cache/name_change.h"
 #include "cache/operations.h"
 #include "cache/pending.h"
 
 namespace nearfs::cache::op {
 namespace {
 
-// Even one dirty byte takes a block at the origin.
-constexpr uint64_t kBlockBytes = 4 * kKiB;
 constexpr Duration kWhileShortOfSpace = std::chrono::seconds(1);
 
 enum class Way : uint8_t { kLocal, kSynchronous, kParked };
@@ -45,6 +44,7 @@ class FileChange {
     node.content_version = content_version;
     node.pages.size = std::max(node.pages.size, attributes.size);
     node.pages.size_shown.reset();
+    node.delegation.guessed = false;
     node.used = core.clock.Now();
     core.write_back.NoteChange(node);
     local_ = true;
@@ -60,22 +60,7 @@ class FileChange {
       NEARFS_ASSIGN(const wire::Answer* answered, remote_.Answer());
       return answered == nullptr ? Progress::kParked : Progress::kDone;
     }
-    if (!durable_.started()) {
-      if (core.mode == Mode::kWriteAround) {
-        core.write_back.Flush(file, durable_.Start(call));
-        return core.waiting.Note(call, file, Lack::kWriteBack);
-      }
-      if (!sync && !core.options.sync_writes) return Progress::kDone;
-      if (!call.has_waited()) {  // Then this is the caller's own thread.
-        NEARFS_TRY(core.store.Commit(key_));
-        return Progress::kDone;
-      }
-      core.events.Post([&core, deliver = durable_.Start(call)] { core.committer.Commit(deliver); });
-      return core.waiting.Note(call, file, Lack::kDisk);
-    }
-    if (durable_.get() == nullptr) return Progress::kParked;
-    NEARFS_TRY(*durable_.get());
-    return Progress::kDone;
+    return commitment_.Await(core, call, file, key_, sync);
   }
 
  private:
@@ -83,7 +68,7 @@ class FileChange {
   bool local_ = false;
   FileId key_{};
   SynchronousChange remote_;
-  Pending<Status> durable_;
+  Commitment commitment_;
 };
 
 // Content that is changed under an XLD takes the number of the grant as its version.
@@ -136,7 +121,8 @@ class WriteAttempt {
     NEARFS_ASSIGN(const Way way, change_.Choose(core_, call, node, request_.from_pages));
     if (way == Way::kParked) return Progress::kParked;
     if (way == Way::kLocal)
-      return HasSpaceGrant() ? Apply(call, node) : AwaitSpaceGrant(call, node);
+      return core_.write_back.HasSpaceFor(request_.data.size()) ? Apply(call, node)
+                                                                : AwaitSpaceGrant(call, node);
     wire::Mutation mutation;
     wire::Mutation::Write& write = *mutation.mutable_write();
     write.set_file(Raw(node.id));
@@ -145,13 +131,6 @@ class WriteAttempt {
     write.set_append(request_.append);
     write.set_drop_setuid(call.caller().uid != 0);
     return change_.Send(core_, call, node, std::move(mutation));
-  }
-
-  bool HasSpaceGrant() const {
-    const uint64_t dirty = core_.store.GetUsage().dirty_bytes;
-    const uint64_t owed = dirty - std::min(dirty, core_.salvage.dirty_bytes()) +
-                          (core_.write_back.dirty_files() * kBlockBytes);
-    return owed + request_.data.size() <= core_.folder.space_bytes();
   }
 
   Step AwaitSpaceGrant(Call& call, Node& node) {
@@ -244,13 +223,13 @@ class SetAttributesAttempt {
       : core_(core), file_(file), wanted_(wanted), reply_(std::move(reply)) {}
 
   Step operator()(Call& call) {
-    if (!change_.begun()) {
+    if (!change_.begun() && !of_other_type_) {
       const Nodes::Locked node = core_.nodes.Lock(file_);
       if (Step step = Begin(call, *node); step != Progress::kDone) return step;
     }
-    if (Step step = change_.AwaitDurable(core_, call, file_, false); step != Progress::kDone) {
-      return step;
-    }
+    Step step = of_other_type_ ? of_other_type_->Run(core_, call)
+                               : change_.AwaitDurable(core_, call, file_, /*sync=*/false);
+    if (step != Progress::kDone) return step;
     const Nodes::Locked node = core_.nodes.Lock(file_);
     if (!node->described) return Fail(ESTALE);
     reply_(StatFor(core_, *node));
@@ -260,17 +239,24 @@ class SetAttributesAttempt {
  private:
   Step Begin(Call& call, Node& node) {
     if (!node.described) return core_.acquirer.AwaitData(call, node, /*with_content=*/false);
-    Way way = Way::kSynchronous;
-    if (node.attributes.is_regular()) {
-      NEARFS_ASSIGN(way, change_.Choose(core_, call, node, /*needs_xld=*/false));
+    if (MayChange(core_, node)) {
+      NEARFS_TRY(CheckAllowed(core_.folder.limits(), node.attributes, wanted_));
+      core_.last_change = core_.clock.Now();
+    } else if (!wanted_.size && !call.has_waited()) {
+      core_.scout.NoteMiss(Scout::Need::kXlds,
+                           node.attributes.is_directory() ? node.id : node.parent);
     }
+    if (!node.attributes.is_regular()) {
+      of_other_type_.emplace(ToMutation(file_, wanted_));
+      return Progress::kDone;
+    }
+    NEARFS_ASSIGN(const Way way, change_.Choose(core_, call, node, /*needs_xld=*/false));
     if (way == Way::kParked) return Progress::kParked;
     if (way == Way::kLocal) return Apply(node);
     return change_.Send(core_, call, node, ToMutation(file_, wanted_));
   }
 
   Step Apply(Node& node) {
-    NEARFS_TRY(CheckAllowed(core_.folder.limits(), node.attributes, wanted_));
     Attributes next = node.attributes;
     next.ctime = core_.clock.WallTime();
     if (wanted_.mode) next.mode = next.type() | (*wanted_.mode & kPermissionBits);
@@ -295,6 +281,7 @@ class SetAttributesAttempt {
   AttributeChange wanted_;
   Reply<const Stat&> reply_;
   FileChange change_;
+  std::optional<NameChange> of_other_type_;
 };
 
 }  // namespace

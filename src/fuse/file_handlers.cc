@@ -30,9 +30,11 @@ void SetAttributes(fuse_req_t request, fuse_ino_t file, struct stat* wanted, int
   if (has(FUSE_SET_ATTR_ATIME_NOW)) change.atime = now;
   if (has(FUSE_SET_ATTR_MTIME_NOW)) change.mtime = now;
   Server& server = ServerOf(request);
-  server.files->SetAttributes(server.requests->Begin(request, {.directories = {FileId{file}}}),
-                              FileId{file}, change,
-                              [request](const cache::Stat& stat) { AnswerStat(request, stat); });
+  const auto truncation =
+      change.size ? server.truncations->Begin(FileId{file}, fuse_req_ctx(request)->pid) : nullptr;
+  server.files->SetAttributes(
+      server.requests->Begin(request, {.directories = {FileId{file}}}), FileId{file}, change,
+      [request, truncation](const cache::Stat& stat) { AnswerStat(request, stat); });
 }
 
 void Open(fuse_req_t request, fuse_ino_t file, fuse_file_info* info) {
@@ -43,26 +45,34 @@ void Open(fuse_req_t request, fuse_ino_t file, fuse_file_info* info) {
                      });
 }
 
-void Read(fuse_req_t request, fuse_ino_t file, size_t size, off_t offset, fuse_file_info* info) {
-  if (size >= kLargeBytes) DeviceLoop::StepAside();
-  // The kernel names a lock owner only for reads that go straight to a process.
-  const cache::ReadRequest read{.file = FileId{file},
-                                .handle = HandleId{info->fh},
-                                .range = Range::At(offset, size),
-                                .for_pages = info->lock_owner == 0};
+void BeginRead(fuse_req_t request, const cache::ReadRequest& read) {
   const auto traits = read.for_pages ? Requests::Traits{.file = read.file, .pages = read.range}
                                      : Requests::Traits{};
   Server& server = ServerOf(request);
-  server.files->Read(server.requests->Begin(request, traits), read,
-                     [&server, request](const cache::ReadReply& reply) {
-                       // The kernel would pad an overtaken short read with zeros, up to the old
-                       // size. A failed one it repeats, and then believes.
-                       if (server.requests->End(request) && reply.shrank) {
-                         fuse_reply_err(request, ESTALE);
-                       } else {
-                         fuse_reply_buf(request, reply.data.data(), reply.data.size());
-                       }
-                     });
+  const auto answer = [&server, request, read](const cache::ReadReply& reply) {
+    // The kernel pads a short read with zeros, up to the size that it believes.
+    const bool padded = read.for_pages && reply.data.size() < read.range.size();
+    if (padded &&
+        server.truncations->Defer(read.file, [request, read] { BeginRead(request, read); })) {
+      return;
+    }
+    // An overtaken one does not correct that size. A failed one it repeats, and then believes.
+    if (server.requests->End(request) && reply.shrank) {
+      fuse_reply_err(request, ESTALE);
+    } else {
+      fuse_reply_buf(request, reply.data.data(), reply.data.size());
+    }
+  };
+  server.files->Read(server.requests->Begin(request, traits), read, answer);
+}
+
+void Read(fuse_req_t request, fuse_ino_t file, size_t size, off_t offset, fuse_file_info* info) {
+  if (size >= kLargeBytes) DeviceLoop::StepAside();
+  // The kernel names a lock owner only for reads that go straight to a process.
+  BeginRead(request, {.file = FileId{file},
+                      .handle = HandleId{info->fh},
+                      .range = Range::At(offset, size),
+                      .for_pages = info->lock_owner == 0});
 }
 
 void Write(fuse_req_t request, fuse_ino_t file, const char* data, size_t size, off_t offset,
@@ -157,6 +167,7 @@ void AddFileHandlers(fuse_lowlevel_ops& handlers) {
   handlers.read = Read;
   handlers.write = Write;
   handlers.fsync = Sync;
+  handlers.fsyncdir = Sync;
   handlers.flush = Flush;
   handlers.release = Release;
   handlers.setlk = SetLock;

@@ -67,6 +67,7 @@ class RunningMount final : public Mount {
     cache_.SetKernel(nullptr);
     requests_.Close();
     if (invalidator_) invalidator_->Stop();
+    truncations_.Stop();
     loop_.reset();
     timers_.Stop();
     if (mounted_) fuse_session_unmount(session_.get());
@@ -92,6 +93,7 @@ class RunningMount final : public Mount {
                .requests = &requests_,
                .leases = &leases_,
                .invalidator = &*invalidator_,
+               .truncations = &truncations_,
                .on_init = [this] { greeted_.set_value(); }};
     cache_.SetKernel(&*invalidator_);
     const std::future<void> greeting = greeted_.get_future();
@@ -107,6 +109,7 @@ class RunningMount final : public Mount {
   ThreadPool timers_{"fuse-timers", 1};
   Requests requests_{timers_};
   SubLeases leases_{timers_};
+  Truncations truncations_{timers_};
   Server server_;
   SessionPtr session_{nullptr, fuse_session_destroy};
   bool mounted_ = false;

@@ -79,11 +79,13 @@ void Rename(fuse_req_t request, fuse_ino_t parent, const char* name, fuse_ino_t 
     return;
   }
   // The kernel moves the old entry to the new name, with what is left of its sub-lease.
-  auto answer = [request, to = NameIn(new_parent, new_name)](bool may_keep) {
+  auto answer = [request, from = NameIn(parent, name),
+                 to = NameIn(new_parent, new_name)](bool may_keep) {
     Server& server = ServerOf(request);
-    server.leases->Note(to.directory, to.name, cache::kMaxSubLease, fuse_req_ctx(request)->pid);
+    const Duration left = server.leases->Left(from.directory, from.name);
+    server.leases->Note(to.directory, to.name, left, fuse_req_ctx(request)->pid);
     AnswerDone(request);
-    if (!may_keep) server.invalidator->ExpireName(to.directory, to.name);
+    if (!may_keep && left > Duration()) server.invalidator->ExpireName(to.directory, to.name);
   };
   FilesOf(request).Rename(BeginIn(request, parent, new_parent), NameIn(parent, name),
                           NameIn(new_parent, new_name), flags != 0, std::move(answer));
@@ -125,7 +127,6 @@ void ReadDirectory(fuse_req_t request, fuse_ino_t directory, size_t room, off_t 
 void MeasureSpace(fuse_req_t request, fuse_ino_t /*file*/) {
   Server& server = ServerOf(request);
   const auto answer = [&server, request](const wire::Answer::Space& space) {
-    constexpr uint64_t kBlockBytes = 4 * kKiB;
     struct statvfs out{};
     out.f_bsize = out.f_frsize = kBlockBytes;
     out.f_blocks = space.total_bytes() / kBlockBytes;

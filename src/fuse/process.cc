@@ -69,12 +69,13 @@ bool IsBeingKilled(uint32_t thread) {
 
 // The answer woke the thread. So if it sleeps interruptibly again, or has since used whole ticks of
 // CPU, it is past the few lines that apply the answer.
-bool AwaitAnswerTaken(uint32_t thread, Instant deadline) {
+bool AwaitAnswerTaken(uint32_t thread, Instant deadline, bool or_blocked) {
   if (thread == 0) return false;
   constexpr uint64_t kTicks = 3;  // The two counts round down separately.
   const Activity first = ActivityOf(thread);
   for (Activity now = first;; now = ActivityOf(thread)) {
-    if ((now.state != 'R' && now.state != 'D') || now.cpu_ticks >= first.cpu_ticks + kTicks) {
+    if ((now.state != 'R' && (or_blocked || now.state != 'D')) ||
+        now.cpu_ticks >= first.cpu_ticks + kTicks) {
       return true;
     }
     if (SystemClock().Now() >= deadline) return false;

@@ -10,8 +10,9 @@ namespace nearfs::fuse {
 // Whether the thread has a signal pending that will end it. True if there is no way to tell.
 bool IsBeingKilled(uint32_t thread);
 
-// Waits until a thread that has been answered must have left the kernel's FUSE code. False if that
-// is not certain by the deadline.
-bool AwaitAnswerTaken(uint32_t thread, Instant deadline);
+// Waits until a thread that has been answered must have left the kernel's FUSE code or, if
+// `or_blocked`, got as far as its next wait for a lock. False if that is not certain by the
+// deadline.
+bool AwaitAnswerTaken(uint32_t thread, Instant deadline, bool or_blocked = false);
 
 }  // namespace nearfs::fuse

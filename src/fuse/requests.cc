@@ -30,7 +30,11 @@ cache::Call::Ptr Requests::Begin(fuse_req_t request, const Traits& traits) {
   {
     const MutexLock lock(mutex_);
     closed = closed_;
-    if (!closed) open_[request] = {.call = call, .traits = traits};
+    if (!closed) {
+      Request& open = open_[request];
+      open.call = call;
+      open.traits = traits;
+    }
   }
   if (closed) {
     call->Fail(Closed());

@@ -27,7 +27,7 @@ class Requests {
 
   explicit Requests(Executor& timers) : timers_(timers) {}
 
-  // The call answers the request by itself if it fails.
+  // The call answers the request by itself if it fails. A request may begin again, with a new call.
   cache::Call::Ptr Begin(fuse_req_t request, const Traits& traits);
   // Must come just before the answer. Returns whether the request has been marked as overtaken.
   bool End(fuse_req_t request);

@@ -6,6 +6,7 @@
 #include "fuse/libfuse.h"
 #include "fuse/requests.h"
 #include "fuse/sub_leases.h"
+#include "fuse/truncations.h"
 #include "nearfs/cache/file_system.h"
 
 namespace nearfs::fuse {
@@ -17,6 +18,7 @@ struct Server {
   Requests* requests = nullptr;
   SubLeases* leases = nullptr;
   Invalidator* invalidator = nullptr;
+  Truncations* truncations = nullptr;
   std::function<void()> on_init;
 };
 

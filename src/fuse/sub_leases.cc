@@ -28,6 +28,15 @@ void SubLeases::Note(FileId file, std::string_view name, Duration ttl, uint32_t 
   SchedulePurge();
 }
 
+Duration SubLeases::Left(FileId directory, const std::string& name) {
+  Shard& shard = ShardOf(directory);
+  const MutexLock lock(shard.mutex);
+  const auto leases = shard.files.find(directory);
+  if (leases == shard.files.end()) return {};
+  const auto until = leases->second.names.find(name);
+  return until == leases->second.names.end() ? Duration() : until->second - SystemClock().Now();
+}
+
 SubLeases::Outstanding SubLeases::Of(FileId file) {
   Shard& shard = ShardOf(file);
   const MutexLock lock(shard.mutex);

@@ -27,6 +27,8 @@ class SubLeases {
 
   // For the file's attributes, or for a name in it.
   void Note(FileId file, std::string_view name, Duration ttl, uint32_t thread);
+  // What is left of a name's sub-lease.
+  Duration Left(FileId directory, const std::string& name);
   Outstanding Of(FileId file);
 
  private:

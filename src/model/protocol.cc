@@ -1,5 +1,7 @@
 #include "nearfs/model/protocol.h"
 
+#include <algorithm>
+
 #include "nearfs/base/checksum.h"
 
 namespace nearfs {
@@ -15,6 +17,28 @@ Level FromWire(wire::Level level) {
 
 uint64_t PositionOf(std::string_view name) {
   return kAllPositions.begin + (Checksum(name) % kAllPositions.size());
+}
+
+const wire::Name* NameSet(const wire::Mutation& mutation) {
+  if (mutation.has_create()) return &mutation.create().name();
+  if (mutation.has_link()) return &mutation.link().name();
+  return mutation.has_rename() ? &mutation.rename().to() : nullptr;
+}
+
+const wire::Name* NameRemoved(const wire::Mutation& mutation) {
+  if (mutation.has_remove()) return &mutation.remove().name();
+  return mutation.has_rename() ? &mutation.rename().from() : nullptr;
+}
+
+std::vector<FileId> Touched(const wire::Names::Entry& entry) {
+  std::vector<FileId> files = {FileId{entry.subject()}, FileId{entry.victim()}};
+  for (const wire::Name* name : {NameSet(entry.mutation()), NameRemoved(entry.mutation())}) {
+    if (name != nullptr) files.push_back(FileId{name->directory()});
+  }
+  std::erase(files, kNoFile);
+  std::ranges::sort(files);
+  files.erase(std::ranges::unique(files).begin(), files.end());
+  return files;
 }
 
 Status CheckName(std::string_view name) {

@@ -8,8 +8,8 @@ namespace nearfs::origin {
 namespace {
 
 constexpr uint32_t kFormat = 1;
-// Leaves the top bit of a file id clear, for the caches' own use.
-constexpr uint64_t kMaxPrefix = (uint64_t{1} << (63 - kCounterBits)) - 1;
+// Leaves the top two bits of a file id clear, for the caches' own use.
+constexpr uint64_t kMaxPrefix = (uint64_t{1} << (62 - kCounterBits)) - 1;
 
 }  // namespace
 

@@ -27,6 +27,8 @@ namespace rows {
 
 inline Row<state::Header> Header() { return {Key('h')}; }
 inline Row<state::Intent> Intent() { return {Key('i')}; }
+inline Row<state::Replay> Replay() { return {Key('j')}; }
+inline Row<state::ReplayProgress> ReplayProgress() { return {Key('k')}; }
 inline Row<state::File> File(FileId file) { return {Key('f').Add(file)}; }
 
 inline Row<state::Entry> Entries(FileId directory) { return {Key('n').Add(directory)}; }
@@ -52,6 +54,11 @@ inline Row<state::Peer> Peer(PeerId peer) { return {Peers().key.Add(peer)}; }
 inline Row<state::Revocation> Revocations(PeerId peer) { return {Key('v').Add(peer)}; }
 inline Row<state::Revocation> Revocation(PeerId peer, GrantId grant) {
   return {Revocations(peer).key.Add(grant)};
+}
+
+inline Row<wire::Failure> Refusals(PeerId peer) { return {Key('d').Add(peer)}; }
+inline Row<wire::Failure> Refusal(PeerId peer, uint64_t entry) {
+  return {Refusals(peer).key.Add(entry)};
 }
 
 inline Row<state::Outcome> Outcomes(PeerId peer) { return {Key('o').Add(peer)}; }
@@ -105,6 +112,9 @@ class Catalog {
 
   // Makes all changes so far durable. Free if there are none.
   Status Sync();
+
+  // Counts as a failure of the database: what is not yet stored never will be.
+  void Abandon(Error why) { Note(Fail(std::move(why))); }
 
   IdPrefix NewPrefix();
   IdPrefix run() const { return run_; }  // Differs at each start of the origin.

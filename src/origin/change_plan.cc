@@ -21,12 +21,7 @@ class Planner {
 
   ChangePlan Take() { return std::move(plan_); }
 
-  Status Create(const wire::Mutation::Create& create, IdPrefix prefix) {
-    const FileId id{create.file()};
-    if (PrefixOf(id) != prefix || tree_.Locate(id)) return Fail(EINVAL, "not a new file id");
-    if (!IsFileType(create.mode())) return Fail(EINVAL, "not a type of file");
-    if (create.target().size() >= PATH_MAX) return Fail(ENAMETOOLONG);
-    if (create.target().contains('\0')) return Fail(EINVAL, "not a symlink's target");
+  Status Create(const wire::Mutation::Create& create) {
     plan_.intent.set_subject(create.file());
     return Vacant(create.name());
   }
@@ -121,11 +116,24 @@ class Planner {
 
 }  // namespace
 
-Result<ChangePlan> PlanChange(Tree& tree, IdPrefix prefix, const wire::Mutation& mutation) {
+Status CheckCreate(Catalog& catalog, const wire::Mutation::Create& create) {
+  if (catalog.Get(rows::File(FileId{create.file()}))) return Fail(EINVAL, "not a new file id");
+  if (!IsFileType(create.mode())) return Fail(EINVAL, "not a type of file");
+  if (create.target().size() >= PATH_MAX) return Fail(ENAMETOOLONG);
+  if (create.target().contains('\0')) return Fail(EINVAL, "not a symlink's target");
+  return {};
+}
+
+Result<ChangePlan> PlanChange(Tree& tree, Catalog& catalog, IdPrefix prefix,
+                              const wire::Mutation& mutation) {
   Planner planner(tree, mutation);
   switch (mutation.kind_case()) {
     case wire::Mutation::kCreate:
-      NEARFS_TRY(planner.Create(mutation.create(), prefix));
+      if (PrefixOf(FileId{mutation.create().file()}) != prefix) {
+        return Fail(EINVAL, "not a file id of this mount");
+      }
+      NEARFS_TRY(CheckCreate(catalog, mutation.create()));
+      NEARFS_TRY(planner.Create(mutation.create()));
       break;
     case wire::Mutation::kLink:
       NEARFS_TRY(planner.Link(mutation.link()));
@@ -145,17 +153,6 @@ Result<ChangePlan> PlanChange(Tree& tree, IdPrefix prefix, const wire::Mutation&
       return Fail(EOPNOTSUPP, "the origin does not know this kind of change");
   }
   return planner.Take();
-}
-
-const wire::Name* NameSet(const wire::Mutation& mutation) {
-  if (mutation.has_create()) return &mutation.create().name();
-  if (mutation.has_link()) return &mutation.link().name();
-  return mutation.has_rename() ? &mutation.rename().to() : nullptr;
-}
-
-const wire::Name* NameRemoved(const wire::Mutation& mutation) {
-  if (mutation.has_remove()) return &mutation.remove().name();
-  return mutation.has_rename() ? &mutation.rename().from() : nullptr;
 }
 
 }  // namespace nearfs::origin

@@ -19,10 +19,10 @@ struct ChangePlan {
 };
 
 // Fails as the system call would. `prefix` is that of the sender's file ids.
-Result<ChangePlan> PlanChange(Tree& tree, IdPrefix prefix, const wire::Mutation& mutation);
+Result<ChangePlan> PlanChange(Tree& tree, Catalog& catalog, IdPrefix prefix,
+                              const wire::Mutation& mutation);
 
-// The names that a mutation sets and removes. Either is null if there is none.
-const wire::Name* NameSet(const wire::Mutation& mutation);
-const wire::Name* NameRemoved(const wire::Mutation& mutation);
+// Refuses a Create that no cache could have made.
+Status CheckCreate(Catalog& catalog, const wire::Mutation::Create& create);
 
 }  // namespace nearfs::origin

@@ -43,7 +43,6 @@ Status Furnish(RealFile& file, const Attributes& parent, const wire::Mutation& m
   NEARFS_TRY(file.SetMode(create.mode() | (inherits && S_ISDIR(create.mode()) ? S_ISGID : 0)));
   const Timestamp time = FromWire(mutation.time());
   NEARFS_TRY(file.SetTimes(time, time));
-  NEARFS_TRY(file.Flush());
   return file.Restat();
 }
 
@@ -66,14 +65,19 @@ Status Changer::Recover() {
   return catalog_.Sync();
 }
 
+Status Changer::Perform(const state::Intent& intent, const Manner& manner) {
+  const wire::Mutation& mutation = intent.mutation();
+  if (NameSet(mutation) != nullptr || NameRemoved(mutation) != nullptr) {
+    return ChangeNames(intent, manner);
+  }
+  return intent.subject() == 0 ? Status() : ChangeFile(intent, manner);
+}
+
 Status Changer::Finish(const state::Intent& intent, bool redo) {
   const wire::Mutation& mutation = intent.mutation();
-  Status status;
-  if (NameSet(mutation) != nullptr || NameRemoved(mutation) != nullptr) {
-    status = ChangeNames(intent, redo);
-  } else if (intent.subject() != 0) {
-    status = ChangeFile(intent);
-  }
+  Flusher flusher;
+  Status status = Perform(intent, {.flusher = flusher, .redo = redo});
+  if (Status flushed = flusher.Run(); status) status = std::move(flushed);
   catalog_.Delete(rows::Intent());
   if (status) {
     state::Outcome outcome;
@@ -85,36 +89,39 @@ Status Changer::Finish(const state::Intent& intent, bool redo) {
   return status;
 }
 
-Status Changer::ChangeNames(const state::Intent& intent, bool redo) {
+Status Changer::ChangeNames(const state::Intent& intent, const Manner& manner) {
   const wire::Mutation& mutation = intent.mutation();
   std::vector<File> directories;  // That of the name removed, then that of the name set.
   for (const wire::Name* name : {NameRemoved(mutation), NameSet(mutation)}) {
     if (name == nullptr) continue;
     const FileId id{name->directory()};
     if (!directories.empty() && directories.front().id == id) continue;
-    NEARFS_ASSIGN(directories.emplace_back(), tree_.Locate(id));
+    Result<File> directory = tree_.Locate(id);
+    if (!directory && directory.error().code == ESTALE && manner.redo && mutation.has_remove()) {
+      RecordNames(intent);  // A later change of the same group has removed the directory too.
+      return {};
+    }
+    NEARFS_ASSIGN(directories.emplace_back(), std::move(directory));
   }
   const RealFile& first = directories.front().real;
-  if (mutation.has_create()) NEARFS_TRY(Create(intent, first, redo));
+  if (mutation.has_create()) NEARFS_TRY(Create(intent, first, manner));
   if (mutation.has_link()) NEARFS_TRY(Link(intent, first));
   if (mutation.has_remove()) NEARFS_TRY(Remove(intent, first));
   if (mutation.has_rename()) NEARFS_TRY(Rename(intent, first, directories.back().real));
 
-  // The export has changed, so the catalog must follow even if the flush fails.
   const Timestamp time = FromWire(mutation.time());
-  Status flushed;
+  RecordNames(intent);
   for (const File& directory : directories) {
     std::ignore = directory.real.SetTimes(std::nullopt, time);  // Only an owner may.
-    if (flushed) flushed = directory.real.Flush();
+    manner.flusher.Add(directory.id, directory.real);
+    Stamp(directory.id, time, /*content=*/true, manner);
   }
-  RecordNames(intent);
-  for (const File& directory : directories) Stamp(directory.id, time, /*content=*/true);
-  Stamp(FileId{intent.subject()}, time, /*content=*/false);
-  Stamp(FileId{intent.victim()}, time, /*content=*/false);
-  return flushed;
+  if (!mutation.has_create()) Stamp(FileId{intent.subject()}, time, /*content=*/false, manner);
+  Stamp(FileId{intent.victim()}, time, /*content=*/false, manner);
+  return {};
 }
 
-Status Changer::ChangeFile(const state::Intent& intent) {
+Status Changer::ChangeFile(const state::Intent& intent, const Manner& manner) {
   const wire::Mutation& mutation = intent.mutation();
   NEARFS_ASSIGN(File file, tree_.Locate(FileId{intent.subject()}));
   const bool bytes = ChangesBytes(mutation);
@@ -131,16 +138,19 @@ Status Changer::ChangeFile(const state::Intent& intent) {
   if (bytes && !mutation.set_attributes().has_mtime()) {
     std::ignore = file.real.SetTimes(std::nullopt, time);
   }
-  if (status) status = file.real.Restat();
-  if (status) status = bytes ? CheckCall(fsync(fd.get()), "fsync") : file.real.Flush();
-  Stamp(file.id, time, bytes);  // Also after a failure, which may have changed part.
+  if (file.real.Restat()) manner.flusher.Add(file.id, file.real);
+  // Also after a failure, which may have changed part. In a name log, a directory's new mtime may
+  // stand for names that came and went.
+  const bool names = manner.under_xlds && file.real.attributes().is_directory();
+  Stamp(file.id, time, bytes || names, manner);
   return status;
 }
 
-Status Changer::Create(const state::Intent& intent, const RealFile& directory, bool redo) {
+Status Changer::Create(const state::Intent& intent, const RealFile& directory,
+                       const Manner& manner) {
   const wire::Mutation::Create& create = intent.mutation().create();
   const std::string& name = create.name().name();
-  if (!redo || !directory.Child(name)) NEARFS_TRY(MakeNode(directory.fd(), create));
+  if (!manner.redo || !directory.Child(name)) NEARFS_TRY(MakeNode(directory.fd(), create));
   NEARFS_ASSIGN(RealFile file, directory.Child(name));
   const Attributes& found = file.attributes();
   const bool in_use = found.is_regular() && (found.size > 0 || found.nlink > 1);
@@ -149,7 +159,9 @@ Status Changer::Create(const state::Intent& intent, const RealFile& directory, b
     unlinkat(directory.fd(), name.c_str(), S_ISDIR(create.mode()) ? AT_REMOVEDIR : 0);
     return status;
   }
-  tree_.Register(FileId{create.file()}, file, FromWire(intent.mutation().time()));
+  manner.flusher.Add(FileId{create.file()}, file);
+  std::ignore = file.Restat();
+  tree_.Register(FileId{create.file()}, file, FromWire(intent.mutation().time()), /*empty=*/true);
   return {};
 }
 
@@ -212,13 +224,18 @@ void Changer::RecordNames(const state::Intent& intent) {
   if (set != nullptr && removed != nullptr) tree_.DropName(subject, *removed);
 }
 
-void Changer::Stamp(FileId id, Timestamp time, bool content) {
+void Changer::Stamp(FileId id, Timestamp time, bool content, const Manner& manner) {
+  if (id == kNoFile) return;
   Result<File> file = tree_.Locate(id);
   if (!file) return;
   state::File& record = file->record;
   *record.mutable_ctime() = ToWire(std::max(time, FromWire(record.ctime())));
-  record.set_version(Raw(catalog_.New<Version>()));
-  if (content) record.set_content_version(record.version());
+  if (!manner.under_xlds) {
+    record.set_version(Raw(catalog_.New<Version>()));
+    if (content) record.set_content_version(record.version());
+  } else if (const auto xld = catalog_.Get(rows::Xld(id)); xld && content) {
+    record.set_content_version(xld->number());
+  }
   tree_.Remember(*file);
 }
 

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "origin/catalog.h"
+#include "origin/flusher.h"
 #include "origin/parking.h"
 #include "origin/tree.h"
 
@@ -24,12 +25,22 @@ class Changer {
   // Finishes the intent that a crash left open. Must come before any other look at the export.
   Status Recover();
 
+  struct Manner {
+    Flusher& flusher;
+    bool redo = false;
+    // For a name log. Its sender holds every XLD, and knows the versions without being told.
+    bool under_xlds = false;
+  };
+  // Changes the export and the catalog, for a caller that has made the intent durable. It must run
+  // the flusher before it stores the catalog.
+  Status Perform(const state::Intent& intent, const Manner& manner);
+
  private:
   Status Finish(const state::Intent& intent, bool redo);
-  Status ChangeNames(const state::Intent& intent, bool redo);
-  Status ChangeFile(const state::Intent& intent);
+  Status ChangeNames(const state::Intent& intent, const Manner& manner);
+  Status ChangeFile(const state::Intent& intent, const Manner& manner);
 
-  Status Create(const state::Intent& intent, const RealFile& directory, bool redo);
+  Status Create(const state::Intent& intent, const RealFile& directory, const Manner& manner);
   Status Link(const state::Intent& intent, const RealFile& directory);
   Status Remove(const state::Intent& intent, const RealFile& directory);
   Status Rename(const state::Intent& intent, const RealFile& from, const RealFile& to);
@@ -37,7 +48,7 @@ class Changer {
   bool Park(const state::Intent& intent, const RealFile& directory, const wire::Name& name);
 
   void RecordNames(const state::Intent& intent);
-  void Stamp(FileId id, Timestamp time, bool content);
+  void Stamp(FileId id, Timestamp time, bool content, const Manner& manner);
 
   Catalog& catalog_;
   Tree& tree_;

@@ -11,10 +11,11 @@ bool OnlyReads(Access access) { return access == Access::kRead || access == Acce
 
 }  // namespace
 
-DelegationTable::Ticket DelegationTable::Enqueue(PeerId peer, std::vector<Claim> claims) {
+DelegationTable::Ticket DelegationTable::Enqueue(PeerId peer, std::vector<Claim> claims,
+                                                 bool guess) {
   const Ticket ticket = last_ticket_ = Next(last_ticket_);
   for (const Claim& claim : claims) queues_[claim.file][ticket] = claim.access;
-  waiters_[ticket] = {.peer = peer, .claims = std::move(claims)};
+  waiters_[ticket] = {.peer = peer, .claims = std::move(claims), .guess = guess, .stalled = guess};
   to_examine_.insert(ticket);
   return ticket;
 }
@@ -27,7 +28,8 @@ std::optional<DelegationTable::Ticket> DelegationTable::NextTurn() {
   while (!to_examine_.empty()) {
     const Ticket ticket = *to_examine_.begin();
     to_examine_.erase(to_examine_.begin());
-    if (Examine(ticket, waiters_.at(ticket))) {
+    Waiter& waiter = waiters_.at(ticket);
+    if (waiter.guess ? ExamineGuess(waiter) : Examine(ticket, waiter)) {
       Remove(ticket);
       return ticket;
     }
@@ -108,6 +110,13 @@ bool DelegationTable::Compatible(PeerId peer, FileId file, Level level) const {
 bool DelegationTable::CanShare(PeerId peer, FileId file) const {
   return Compatible(peer, file, Level::kData) &&
          !HasSenior(Next(last_ticket_), {.file = file, .access = Access::kRead});
+}
+
+bool DelegationTable::IsWanted(FileId file) const {
+  const auto queue = queues_.find(file);
+  return queue != queues_.end() &&
+         std::any_of(queue->second.begin(), queue->second.end(),
+                     [&](const auto& waiting) { return !waiters_.at(waiting.first).guess; });
 }
 
 std::vector<PeerId> DelegationTable::WaitersFor(FileId file) const {
@@ -196,6 +205,26 @@ bool DelegationTable::Examine(Ticket ticket, Waiter& waiter) {
   return !stalled && conflicts.empty() &&
          std::ranges::none_of(waiter.claims,
                               [&](const Claim& claim) { return HasSenior(ticket, claim); });
+}
+
+bool DelegationTable::ExamineGuess(Waiter& waiter) {
+  bool free = true;
+  for (const Claim& claim : waiter.claims) {
+    free &= !IsWanted(claim.file) && (!grace_ || claim.access == Access::kRead);
+    for (const Holding& holding : HoldersOf(claim.file)) {
+      const Level keep = MayKeep(waiter.peer, claim.access, holding);
+      if (holding.level <= keep) continue;
+      free = false;
+      if (waiter.examined || holding.recalled_to <= keep) continue;
+      recalls_.push_back({.peer = holding.peer,
+                          .file = claim.file,
+                          .number = holding.number,
+                          .keep = keep,
+                          .suggestion = true});
+    }
+  }
+  waiter.examined = true;
+  return free;
 }
 
 // Whether an earlier waiter that is not stalled wants the file for something that conflicts.

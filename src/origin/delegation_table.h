@@ -54,6 +54,7 @@ class DelegationTable {
     FileId file{};
     GrantId number{};
     Level keep = Level::kNone;
+    bool suggestion = false;  // The holder may decline, without saying so.
   };
 
   struct Counts {
@@ -65,7 +66,8 @@ class DelegationTable {
 
   // ---- Waiting ----
 
-  Ticket Enqueue(PeerId peer, std::vector<Claim> claims);
+  // A guess holds nobody back, goes after all others, and only suggests returns.
+  Ticket Enqueue(PeerId peer, std::vector<Claim> claims, bool guess = false);
   void Cancel(Ticket ticket);
 
   // A waiter that nothing stands in the way of, which then leaves the table. The caller must serve
@@ -98,6 +100,9 @@ class DelegationTable {
   bool Compatible(PeerId peer, FileId file, Level level) const;
   // Whether a data delegation that nobody asked for would be in no one's way.
   bool CanShare(PeerId peer, FileId file) const;
+  // Whether any request but a guess waits for the file.
+  bool IsWanted(FileId file) const;
+  bool IsSilent(PeerId peer) const { return silent_.contains(peer); }
   std::vector<PeerId> WaitersFor(FileId file) const;
   // One file and holder that the waiter waits for.
   std::optional<std::pair<FileId, PeerId>> BlockerOf(Ticket ticket) const;
@@ -111,6 +116,7 @@ class DelegationTable {
   struct Waiter {
     PeerId peer{};
     std::vector<Claim> claims;
+    bool guess = false;
     bool stalled = false;
     bool examined = false;
   };
@@ -119,6 +125,7 @@ class DelegationTable {
   static Level MayKeep(PeerId requester, Access access, const Holding& holding);
   bool Stalls(const Holding& holding) const;
   bool Examine(Ticket ticket, Waiter& waiter);
+  bool ExamineGuess(Waiter& waiter);
   bool HasSenior(Ticket ticket, const Claim& claim) const;
   void Remove(Ticket ticket);
   void Disturb(FileId file);

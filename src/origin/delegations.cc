@@ -22,7 +22,7 @@ Delegations::Delegations(Parts parts) : parts_(parts) {
   parts_.tree.OnEdit([this](FileId file) { OnEdit(file); });
 }
 
-wire::Grant Delegations::Grant(PeerId peer, File& file, Level level) {
+wire::Grant Delegations::Grant(PeerId peer, File& file, Level level, bool whole) {
   parts_.turns.SendRecalls();  // Those of the old grant must not arrive after the new one.
   const Instant now = parts_.clock.Now();
   wire::Grant grant;
@@ -47,6 +47,15 @@ wire::Grant Delegations::Grant(PeerId peer, File& file, Level level) {
     if (level >= Level::kShared && !grant.without_locks()) parts_.locks.Drop(peer, file.id);
   }
   const DelegationTable::Holding held = parts_.table.Held(peer, file.id);
+  if (held.level == Level::kExclusive && file.real.attributes().is_directory()) {
+    state::Xld xld = parts_.catalog.Get(rows::Xld(file.id)).value_or(state::Xld());
+    if (whole && !xld.whole()) {
+      xld.set_whole(true);
+      parts_.catalog.Put(rows::Xld(file.id), xld);
+    }
+    grant.set_whole(xld.whole());
+  }
+  grant.set_device(file.real.device());
   grant.set_file(Raw(file.id));
   grant.set_level(ToWire(held.level));
   grant.set_number(Raw(held.number));
@@ -61,6 +70,22 @@ wire::Grant Delegations::Grant(PeerId peer, File& file, Level level) {
     if (auto target = file.real.ReadLink()) grant.set_content(*std::move(target));
   }
   return grant;
+}
+
+void Delegations::Bear(PeerId peer, FileId file) {
+  Result<File> born = parts_.tree.Locate(file);
+  if (!born) return;
+  born->record.set_version(Raw(file));
+  born->record.set_content_version(Raw(file));
+  parts_.catalog.Put(rows::File(file), born->record);
+  state::Xld xld;
+  xld.set_peer(Raw(peer));
+  xld.set_number(Raw(file));
+  xld.set_since_unix_seconds(parts_.clock.WallTime().seconds);
+  xld.set_whole(true);
+  parts_.catalog.Put(rows::Xld(file), xld);
+  parts_.table.Grant(peer, file, Level::kExclusive, GrantId{Raw(file)}, parts_.clock.Now());
+  parts_.watcher.Cover(*born);
 }
 
 wire::Grant Delegations::Removed(PeerId peer, FileId file) {
@@ -166,6 +191,14 @@ bool Delegations::OpenElsewhere(PeerId peer, FileId file) const {
     if (at->second != peer) return true;
   }
   return false;
+}
+
+bool Delegations::MustPark(PeerId peer, FileId file, bool closed_there,
+                           bool has_other_links) const {
+  const bool holds = parts_.table.Held(peer, file).level != Level::kNone;
+  // Under its other names the file needs whatever the peer has yet to write back.
+  return (!closed_there && (holds || OpenAt(peer, file))) || OpenElsewhere(peer, file) ||
+         (holds && has_other_links) || parts_.table.in_grace();
 }
 
 void Delegations::Reap() {

@@ -33,7 +33,9 @@ class Delegations {
 
   // Raises the peer's delegation to `level` if it is lower, and describes the file. No other holder
   // may be in the way.
-  wire::Grant Grant(PeerId peer, File& file, Level level);
+  wire::Grant Grant(PeerId peer, File& file, Level level, bool whole = false);
+  // Records the XLD with which a file of the peer's name log was born. Its number is the file's id.
+  void Bear(PeerId peer, FileId file);
   // Tells the peer that a file is gone by its own change.
   wire::Grant Removed(PeerId peer, FileId file);
   void OnReturn(PeerId peer, const wire::Return& returned);
@@ -57,6 +59,8 @@ class Delegations {
   void CloseAll(PeerId peer);
   bool OpenAt(PeerId peer, FileId file) const { return openers_.contains({file, peer}); }
   bool OpenElsewhere(PeerId peer, FileId file) const;
+  // Whether a file that loses its last known name by the peer's change must be kept.
+  bool MustPark(PeerId peer, FileId file, bool closed_there, bool has_other_links) const;
   // Removes the parked files that nobody uses any more.
   void Reap();
 

@@ -34,14 +34,20 @@ void AddEdit(const wire::Name& name, FileId file, uint32_t type, wire::Answer& a
 }
 
 // The level at which the requester gets a file that it has just changed.
-Level Reward(Core& core, PeerId peer, const Change& change, FileId file, bool just_made) {
-  const wire::Mutation::Create& create = change.mutation().create();
-  if (just_made && change.want_xld() && FileId{create.file()} == file && S_ISREG(create.mode())) {
-    return Level::kExclusive;
+// With a directory's XLD, its next changes there can be local.
+Level Reward(Core& core, PeerId peer, const Change& change, const File& file, bool just_made) {
+  if (!core.table.CanShare(peer, file.id) ||
+      core.delegations.contention().Remaining(file.id, core.clock.Now()) > Duration()) {
+    return Level::kNone;
   }
-  const bool contended =
-      core.delegations.contention().Remaining(file, core.clock.Now()) > Duration();
-  return core.table.CanShare(peer, file) && !contended ? Level::kData : Level::kNone;
+  const wire::Mutation& mutation = change.mutation();
+  bool earned = Raw(file.id) == mutation.create().file();
+  for (const wire::Name* name : {NameSet(mutation), NameRemoved(mutation)}) {
+    earned |= name != nullptr && name->directory() == Raw(file.id);
+  }
+  const bool free =
+      !core.table.IsWanted(file.id) && core.table.Compatible(peer, file.id, Level::kExclusive);
+  return just_made && change.want_xld() && earned && free ? Level::kExclusive : Level::kData;
 }
 
 // `before` has the content versions that the change replaced. It is empty for a repeated request,
@@ -69,8 +75,9 @@ wire::Answer Describe(Core& core, PeerId peer, const Change& change, const state
       continue;
     }
     const Level level =
-        id == victim ? Level::kNone : Reward(core, peer, change, id, !before.empty());
-    wire::Grant& grant = *answer.add_grants() = core.delegations.Grant(peer, *file, level);
+        id == victim ? Level::kNone : Reward(core, peer, change, *file, !before.empty());
+    wire::Grant& grant = *answer.add_grants() = core.delegations.Grant(
+        peer, *file, level, /*whole=*/Raw(id) == change.mutation().create().file());
     if (const auto old = before.find(id); old != before.end())
       grant.set_edited_version(old->second);
     if (level == Level::kExclusive) answer.set_space_bytes(core.space.Refill(peer));
@@ -80,17 +87,6 @@ wire::Answer Describe(Core& core, PeerId peer, const Change& change, const state
     AddEdit(*removed, kNoFile, 0, answer);
   }
   return answer;
-}
-
-bool MustPark(Core& core, PeerId peer, const Change& change, const ChangePlan& plan) {
-  if (!plan.orphans_victim) return false;
-  const FileId victim{plan.intent.victim()};
-  const bool holds = core.table.Held(peer, victim).level != Level::kNone;
-  const bool open_there =
-      FileId{change.not_open()} != victim && (holds || core.delegations.OpenAt(peer, victim));
-  // Under its other names the file needs whatever the requester has yet to write back.
-  return open_there || core.delegations.OpenElsewhere(peer, victim) ||
-         (holds && plan.victim_has_other_links);
 }
 
 Result<wire::Answer> Apply(Core& core, Asker asker, const Change& change, ChangePlan& plan) {
@@ -103,7 +99,10 @@ Result<wire::Answer> Apply(Core& core, Asker asker, const Change& change, Change
   }
   plan.intent.set_peer(Raw(asker.peer));
   plan.intent.set_request(Raw(asker.request));
-  plan.intent.set_park_victim(MustPark(core, asker.peer, change, plan));
+  plan.intent.set_park_victim(plan.orphans_victim &&
+                              core.delegations.MustPark(asker.peer, FileId{plan.intent.victim()},
+                                                        change.not_open() == plan.intent.victim(),
+                                                        plan.victim_has_other_links));
   if (const Status applied = core.changer.Apply(plan.intent); !applied) {
     // Part may have happened, which the requester must not miss.
     for (const auto& [file, version] : before) {
@@ -125,12 +124,13 @@ Result<wire::Answer> Apply(Core& core, Asker asker, const Change& change, Change
 // Names may change while the request waits, so it is planned again when its turn comes.
 void Attempt(Core& core, Asker asker, std::shared_ptr<const Change> change, const Claims& cleared) {
   const IdPrefix prefix{core.sessions.Of(asker.peer).record.id_prefix()};
-  Result<ChangePlan> plan = PlanChange(*core.tree, prefix, change->mutation());
+  Result<ChangePlan> plan = PlanChange(*core.tree, *core.catalog, prefix, change->mutation());
   if (!plan) {
     core.sessions.Answer(asker.peer, asker.request, Fail(plan.error()));
   } else if (plan->claims == cleared) {
     core.sessions.Answer(asker.peer, asker.request, Apply(core, asker, *change, *plan));
   } else {
+    for (const auto& claim : plan->claims) core.delegations.NoteDemand(asker.peer, claim.file);
     core.turns.Await(asker, plan->claims,
                      [&core, asker, change = std::move(change), claims = plan->claims] {
                        Attempt(core, asker, change, claims);

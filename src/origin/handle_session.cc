@@ -83,6 +83,8 @@ void Reclaim(Core& core, PeerId peer, const wire::Attach& attach, bool lease_kep
     const FileId file{claim.file()};
     if (claim.open()) core.delegations.SetOpen(peer, file, true);
     const Level level = FromWire(claim.level());
+    // The origin has yet to hear of the file.
+    if (claim.born_at() > reply.names().through()) continue;
     if (level != Level::kNone) {
       claimed.insert(file);
       const bool valid = level == Level::kExclusive ? ReclaimXld(core, peer, claim, reply)
@@ -96,6 +98,23 @@ void Reclaim(Core& core, PeerId peer, const wire::Attach& attach, bool lease_kep
   for (const FileId file : core.table.FilesOf(peer)) {
     if (!claimed.contains(file)) core.delegations.Lower(peer, file, Level::kNone);
   }
+}
+
+// How far the name log has come, and the refusals that the cache may have missed.
+wire::NamesApplied NamesSince(Core& core, const Session& session, uint64_t settled) {
+  wire::NamesApplied names;
+  names.set_through(session.record.names_through());
+  core.catalog->ForEach(rows::Refusals(session.peer),
+                        [&](std::string_view key, const wire::Failure& failure) {
+                          const uint64_t number = Key::NumberAt(key, 1);
+                          if (number <= settled) {
+                            return core.catalog->Delete(rows::Refusal(session.peer, number));
+                          }
+                          wire::NamesApplied::Refusal& refusal = *names.add_refusals();
+                          refusal.set_number(number);
+                          *refusal.mutable_failure() = failure;
+                        });
+  return names;
 }
 
 }  // namespace
@@ -116,6 +135,7 @@ Session* HandleAttach(Core& core, ConnectionId connection, const wire::Attach& a
 
   wire::ToCache message;
   wire::Attached& reply = *message.mutable_attached();
+  *reply.mutable_names() = NamesSince(core, *session, attach.names_settled());
   Reclaim(core, peer, attach, lease_kept, reply);
   core.space.SetWanted(peer, attach.space_wanted_bytes());
   core.space.Refill(peer);

@@ -21,7 +21,7 @@ void Housekeeper::Schedule() {
     core_.table.LimitXlds(core_.options.max_xlds);
     core_.space.Scrub();
     core_.delegations.contention().Forget(core_.clock.Now());
-    core_.turns.ExplainDelays();
+    core_.turns.ReviewDelays();
     Schedule();
   });
 }

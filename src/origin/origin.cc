@@ -10,6 +10,7 @@
 #include "origin/handlers.h"
 #include "origin/housekeeper.h"
 #include "origin/receiver.h"
+#include "origin/replay.h"
 
 namespace nearfs::origin {
 namespace {
@@ -28,6 +29,7 @@ class Engine final : public Origin {
   void OnMessage(ConnectionId connection, wire::ToOrigin message) override {
     core_->Post([this, connection, message = std::move(message)]() mutable {
       Dispatch(connection, message);
+      for (wire::ToOrigin& next : *message.mutable_more()) Dispatch(connection, next);
     });
   }
 
@@ -135,6 +137,7 @@ Result<std::unique_ptr<Origin>> Origin::Open(const Options& options, Environment
   auto core =
       std::make_unique<Core>(options, std::move(environment), std::move(catalog), std::move(tree));
   NEARFS_TRY(core->changer.Recover());
+  NEARFS_TRY(RecoverReplay(*core));
   core->delegations.Reap();
   return std::make_unique<Engine>(std::move(core));
 }

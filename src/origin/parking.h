@@ -9,8 +9,8 @@
 
 namespace nearfs::origin {
 
-// Keeps files in the hidden folder, from the loss of their last name until their last close.
-// Not thread-safe.
+// Keeps files in the hidden folder, under their ids, from the loss of their last name until their
+// last close. The folder exists only while it is needed. Not thread-safe.
 class Parking {
  public:
   Parking(Catalog& catalog, Tree& tree);

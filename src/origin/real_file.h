@@ -45,6 +45,7 @@ class RealFile {
   const Attributes& attributes() const { return attributes_; }
   state::Identity identity() const;
   bool Is(const state::Identity& identity) const;
+  uint64_t device() const { return device_; }
   bool IsSameAs(const RealFile& other) const;
   // Differs after any change to the file but that of its atime by a read.
   uint64_t fingerprint() const;

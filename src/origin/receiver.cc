@@ -8,13 +8,14 @@
 
 #include "nearfs/base/text.h"
 #include "origin/content.h"
+#include "origin/replay.h"
 
 namespace nearfs::origin {
 namespace {
 
 constexpr uint64_t kMaxEarlyBytes = 2 * kMaxWindowBytes;
 // Each takes a descriptor until its group is flushed.
-constexpr size_t kMaxGroupFiles = 256;
+constexpr size_t kMaxGroupFiles = 1024;
 
 }  // namespace
 
@@ -22,7 +23,8 @@ void Receiver::OnBatch(wire::Batch batch) {
   const uint64_t number = batch.number();
   if (number <= core_.sessions.Of(peer_).record.last_batch() || early_.contains(number)) return;
   early_bytes_ += batch.ByteSizeLong();
-  if (early_bytes_ > kMaxEarlyBytes || batch.shipments_size() > kMaxBatchFiles) {
+  if (early_bytes_ > kMaxEarlyBytes || batch.shipments_size() > kMaxBatchFiles ||
+      batch.names().entries_size() > kMaxBatchNames) {
     spdlog::warn("{} has sent more than the protocol allows",
                  Printable(core_.sessions.Of(peer_).record.name()));
     core_.sessions.Disconnect(peer_);
@@ -35,11 +37,12 @@ void Receiver::OnBatch(wire::Batch batch) {
 void Receiver::OnAttach() {
   early_.clear();
   early_bytes_ = 0;
+  incomplete_.clear();
 }
 
 void Receiver::Advance() {
   const Session& session = core_.sessions.Of(peer_);
-  while (session.connection && open_.files.size() < kMaxGroupFiles) {
+  while (session.connection && open_.flusher.size() < kMaxGroupFiles) {
     const auto next = early_.extract(session.record.last_batch() + 1);
     if (!next) break;
     early_bytes_ -= next.mapped().ByteSizeLong();
@@ -48,9 +51,7 @@ void Receiver::Advance() {
   if (flushing_ || open_.receipts.empty()) return;
   flushing_ = true;
   core_.environment.disk.Post([this, group = std::exchange(open_, {})]() mutable {
-    for (auto& [id, written] : group.files) {
-      written.flushed = CheckCall(fsync(written.fd.get()), "fsync");
-    }
+    std::ignore = group.flusher.Run();  // Each file has its own outcome.
     core_.Post([this, group = std::move(group)]() mutable { Acknowledge(std::move(group)); });
   });
 }
@@ -63,6 +64,8 @@ void Receiver::Apply(const wire::Batch& batch) {
   session.record.set_last_batch(batch.number());
   core_.sessions.Save(session);
 
+  if (batch.restart()) incomplete_.clear();
+  if (batch.has_names()) ApplyNames(batch.names(), receipt);
   std::vector<const wire::Batch::Shipment*> accepted;
   for (const wire::Batch::Shipment& shipment : batch.shipments()) {
     const FileId file{shipment.file()};
@@ -89,6 +92,20 @@ void Receiver::Apply(const wire::Batch& batch) {
   }
 }
 
+void Receiver::ApplyNames(const wire::Names& names, Receipt& receipt) {
+  const uint64_t position = core_.sessions.Of(peer_).record.names_through();
+  const bool early = std::any_of(names.entries().begin(), names.entries().end(), [&](auto& entry) {
+    return entry.victim() != 0 && !entry.withdrawn() &&
+           incomplete_.contains(FileId{entry.subject()});
+  });
+  if (early || names.after() != position || names.through() <= position) {
+    receipt.applied.mutable_names()->set_through(position);
+    return;
+  }
+  *receipt.applied.mutable_names() = Replay(core_, peer_, names);
+  receipt.bytes += names.entries_size() * kBlockBytes;
+}
+
 // Records that the file is about to change, which must be durable before it does.
 Status Receiver::Announce(const wire::Batch::Shipment& shipment, uint64_t batch) {
   NEARFS_ASSIGN(File file, core_.tree->Find(FileId{shipment.file()}));
@@ -103,11 +120,11 @@ Status Receiver::Announce(const wire::Batch::Shipment& shipment, uint64_t batch)
 
 Status Receiver::Apply(const wire::Batch::Shipment& shipment) {
   NEARFS_ASSIGN(File file, core_.tree->Locate(FileId{shipment.file()}));
-  if (!open_.files.contains(file.id)) {
+  if (open_.flusher.Find(file.id) < 0) {
     NEARFS_ASSIGN(UniqueFd fd, core_.tree->OpenForIo(file, O_WRONLY));
-    open_.files[file.id].fd = std::move(fd);
+    open_.flusher.Add(file.id, std::move(fd), file.real.device());
   }
-  const int fd = open_.files[file.id].fd.get();
+  const int fd = open_.flusher.Find(file.id);
   // An origin that is not root may write to files whose attributes it cannot set.
   const bool owner = core_.limits.privileged() || file.real.attributes().uid == core_.limits.uid();
   Status status;
@@ -121,22 +138,23 @@ Status Receiver::Apply(const wire::Batch::Shipment& shipment) {
         ToWire(std::max(FromWire(mutation.time()), FromWire(file.record.ctime())));
   }
   core_.tree->Remember(file);
-  sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE);  // A head start for the flush.
+  // A head start for the flush. Small files are better written all together.
+  if (file.real.attributes().size >= kMiB) sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE);
   return status;
 }
 
 void Receiver::Acknowledge(Group group) {
-  for (const auto& [id, written] : group.files) {
+  for (const auto& [id, flushed] : group.flusher.outcomes()) {
     auto record = core_.catalog->Get(rows::File(id));
-    if (!record || open_.files.contains(id)) continue;
+    if (!record || open_.flusher.Find(id) >= 0) continue;
     record->set_unflushed_in_run(0);
     core_.catalog->Put(rows::File(id), *record);
   }
   for (Receipt& receipt : group.receipts) {
     for (const FileId file : receipt.files) {
-      const auto written = group.files.find(file);
-      if (written == group.files.end() || written->second.flushed) continue;
-      Refuse(receipt.applied, file, written->second.flushed.error());
+      const auto flushed = group.flusher.outcomes().find(file);
+      if (flushed == group.flusher.outcomes().end() || flushed->second) continue;
+      Refuse(receipt.applied, file, flushed->second.error());
     }
     // A cache that hears nothing sends the data again, under the grant that Attached told it.
     if (receipt.connection != core_.sessions.Of(peer_).connection) continue;
@@ -152,6 +170,7 @@ void Receiver::Acknowledge(Group group) {
 }
 
 void Receiver::Refuse(wire::Applied& applied, FileId file, const Error& error) {
+  incomplete_.insert(file);
   wire::Applied::Refusal& refusal = *applied.add_refusals();
   refusal.set_file(Raw(file));
   *refusal.mutable_failure() = ToWire(error);

@@ -12,8 +12,9 @@ namespace nearfs::origin {
 // Takes one peer's write-back: applies its batches in order, flushes them in groups, and only then
 // acknowledges them. Used only from the event executor.
 //
-// A shipment states what a file holds rather than what was done to it. So after a crash the cache
-// sends whatever it has not seen acknowledged, and the export ends up right with no log of our own.
+// Names come first in a batch, and go to Replay. A shipment states what a file holds rather than
+// what was done to it. So after a crash the cache sends whatever it has not seen acknowledged, and
+// the export ends up right with no log of our own.
 class Receiver {
  public:
   Receiver(Core& core, PeerId peer) : core_(core), peer_(peer) {}
@@ -23,10 +24,6 @@ class Receiver {
   void OnAttach();
 
  private:
-  struct Written {
-    UniqueFd fd;
-    Status flushed;
-  };
   struct Receipt {
     std::shared_ptr<CacheConnection> connection;
     wire::Applied applied;
@@ -34,12 +31,13 @@ class Receiver {
     uint64_t bytes = 0;
   };
   struct Group {
-    absl::btree_map<FileId, Written> files;
+    Flusher flusher;
     std::vector<Receipt> receipts;
   };
 
   void Advance();
   void Apply(const wire::Batch& batch);
+  void ApplyNames(const wire::Names& names, Receipt& receipt);
   Status Announce(const wire::Batch::Shipment& shipment, uint64_t batch);
   Status Apply(const wire::Batch::Shipment& shipment);
   void Acknowledge(Group group);
@@ -51,6 +49,8 @@ class Receiver {
   uint64_t early_bytes_ = 0;
   Group open_;
   bool flushing_ = false;
+  // Files of which the origin lacks a part, and which must not replace others.
+  absl::btree_set<FileId> incomplete_;
 };
 
 }  // namespace nearfs::origin

@@ -7,6 +7,7 @@
 
 #include "nearfs/base/text.h"
 #include "nearfs/model/attributes.h"
+#include "nearfs/model/bundler.h"
 
 namespace nearfs::origin {
 namespace {
@@ -171,9 +172,11 @@ void Sessions::Answer(PeerId peer, RequestId request, Result<wire::Answer> answe
 
 Status Sessions::Flush() {
   NEARFS_TRY(catalog_.Sync());
+  absl::btree_map<ConnectionId, Bundler<wire::ToCache>> bundles;
   for (auto& [connection, message] : std::exchange(outbox_, {})) {
-    connection->Send(Lane::kControl, std::move(message));
+    bundles.try_emplace(connection->id(), connection).first->second.Add(std::move(message));
   }
+  for (auto& [id, bundle] : bundles) bundle.Send();
   return {};
 }
 

@@ -11,7 +11,6 @@
 namespace nearfs::origin {
 namespace {
 
-constexpr int kPageEntries = 1024;
 // A search for one name brings the whole directory if it is this small, or else a few neighbours.
 constexpr int kSmallDirectory = 256;
 constexpr int kNeighbours = 16;
@@ -156,8 +155,9 @@ Result<UniqueFd> Tree::OpenForIo(File& file, int flags) {
   return fd;
 }
 
-void Tree::Register(FileId id, const RealFile& real, Timestamp ctime) {
+void Tree::Register(FileId id, const RealFile& real, Timestamp ctime, bool empty) {
   state::File record;
+  record.set_scanned(empty);
   *record.mutable_identity() = real.identity();
   *record.mutable_ctime() = ToWire(ctime);
   record.set_fingerprint(real.fingerprint());
@@ -245,7 +245,6 @@ void Tree::CheckForEdit(File& file) {
   if (!ours) on_edit_(file.id);
 }
 
-// Makes the catalog's entries for a directory match the real ones.
 Status Tree::Scan(File& directory) {
   if (directory.record.scanned()) return {};
   NEARFS_ASSIGN(const std::vector<std::string> names, directory.real.ReadDirectory());

@@ -11,10 +11,6 @@
 
 namespace nearfs::origin {
 
-// Holds, under their ids, the files that are open somewhere and have no name. It is in the
-// export's root, is never listed, and exists only while it is needed.
-inline const std::string kHiddenFolder = ".nearfs-unlinked";
-
 // A file of the export, as the catalog and the disk know it.
 struct File {
   FileId id{};
@@ -41,6 +37,8 @@ class Tree {
 
   // The file of that name, or kNoFile.
   Result<FileId> Lookup(File& directory, const std::string& name);
+  // Makes the catalog's entries for a directory match the real ones.
+  Status Scan(File& directory);
   Result<wire::Answer::Page> List(File& directory, uint64_t position, bool one_name);
 
   // ---- Without one, for those who are changing the export. ----
@@ -49,7 +47,8 @@ class Tree {
   // Stores the record, and accepts the real file's present state as our own doing.
   void Remember(File& file);
   Result<UniqueFd> OpenForIo(File& file, int flags);
-  void Register(FileId id, const RealFile& real, Timestamp ctime);
+  // `empty` says that a directory has no entries to scan.
+  void Register(FileId id, const RealFile& real, Timestamp ctime, bool empty = false);
   void AddName(FileId id, const wire::Name& name);
   // Forgets the file too, if that leaves it with no name and it is not parked.
   void DropName(FileId id, const wire::Name& name);
@@ -67,7 +66,6 @@ class Tree {
 
   std::optional<std::vector<std::string>> PathTo(const wire::Name& name);
   void CheckForEdit(File& file);
-  Status Scan(File& directory);
   void Adopt(const wire::Name& name, const RealFile& real);
   void Lose(FileId id, const wire::Name& name);
 

@@ -5,18 +5,29 @@
 namespace nearfs::origin {
 namespace {
 
-constexpr Duration kExplainAfter = std::chrono::seconds(1);
+constexpr Duration kLongWait = std::chrono::seconds(1);
 constexpr int kMaxReported = 100;
 
 }  // namespace
 
-void Turns::Await(Asker asker, std::vector<DelegationTable::Claim> claims, Task serve) {
+void Turns::Await(Asker asker, std::vector<DelegationTable::Claim> claims, Task serve,
+                  std::function<bool()> fallback) {
   turns_.emplace(table_.Enqueue(asker.peer, std::move(claims)),
-                 Turn{{.asker = asker, .since = clock_.Now()}, std::move(serve)});
+                 Turn{{.asker = asker, .since = clock_.Now(), .fallback = std::move(fallback)},
+                      std::move(serve)});
 }
 
-void Turns::Probe(Asker asker, FileId file, PeerId holder, ProbeHandler handler) {
-  Question question{{.asker = asker, .since = clock_.Now()}, file, holder, std::move(handler)};
+void Turns::Guess(Asker asker, DelegationTable::Claim claim, Task serve) {
+  turns_.emplace(table_.Enqueue(asker.peer, {claim}, /*guess=*/true),
+                 Turn{{.asker = asker, .since = clock_.Now(), .guess = true}, std::move(serve)});
+}
+
+void Turns::Probe(Asker asker, FileId file, PeerId holder, ProbeHandler handler,
+                  std::function<bool()> fallback) {
+  Question question{{.asker = asker, .since = clock_.Now(), .fallback = std::move(fallback)},
+                    file,
+                    holder,
+                    std::move(handler)};
   SendProbe(++last_probe_, question);
   questions_.emplace(last_probe_, std::move(question));
 }
@@ -55,14 +66,26 @@ void Turns::SendRecalls() {
     out.set_file(Raw(recall.file));
     out.set_number(Raw(recall.number));
     out.set_keep(ToWire(recall.keep));
+    if (recall.suggestion) out.set_if_idle_ms(1);
   }
   for (auto& [peer, message] : messages) sessions_.Send(peer, std::move(message));
 }
 
-void Turns::ExplainDelays() {
+void Turns::ReviewDelays() {
   const Instant now = clock_.Now();
+  const auto settled = [&](const Wait& wait) {
+    if (now - wait.since < kLongWait) return false;
+    if (wait.guess) sessions_.Answer(wait.asker.peer, wait.asker.request, Again());
+    return wait.guess || (wait.fallback && wait.fallback());
+  };
+  absl::erase_if(turns_, [&](const auto& item) {
+    if (!settled(item.second)) return false;
+    table_.Cancel(item.first);
+    return true;
+  });
+  absl::erase_if(questions_, [&](const auto& item) { return settled(item.second); });
   ForEachBlocked([&](Wait& wait, FileId file, PeerId holder) {
-    if (now - wait.since < kExplainAfter || std::exchange(wait.explained, true)) return;
+    if (now - wait.since < kLongWait || std::exchange(wait.explained, true)) return;
     wire::ToCache message;
     message.mutable_waiting()->set_request(Raw(wait.asker.request));
     message.mutable_waiting()->set_path(tree_.PathOf(file));
@@ -122,6 +145,7 @@ size_t Turns::CancelIf(const std::function<bool(Asker)>& chosen) {
 
 void Turns::ForEachBlocked(const std::function<void(Wait&, FileId, PeerId)>& visit) {
   for (auto& [ticket, turn] : turns_) {
+    if (turn.guess) continue;
     if (const auto blocker = table_.BlockerOf(ticket)) visit(turn, blocker->first, blocker->second);
   }
   for (auto& [number, question] : questions_) visit(question, question.file, question.holder);

@@ -25,6 +25,9 @@ struct Asker {
 struct Wait {
   Asker asker;
   Instant since;
+  // Answers the request in another way, if it can, once a holder seems to be away.
+  std::function<bool()> fallback;
+  bool guess = false;
   bool explained = false;
 };
 
@@ -39,9 +42,13 @@ class Turns {
       : table_(table), sessions_(sessions), tree_(tree), clock_(clock) {}
 
   // Runs `serve`, from Settle, when no delegation is in the way of the claims.
-  void Await(Asker asker, std::vector<DelegationTable::Claim> claims, Task serve);
+  void Await(Asker asker, std::vector<DelegationTable::Claim> claims, Task serve,
+             std::function<bool()> fallback = nullptr);
+  // The same for a guess, which is answered with `again` if its turn does not come soon.
+  void Guess(Asker asker, DelegationTable::Claim claim, Task serve);
   // Asks the holder of a file's XLD for its attributes.
-  void Probe(Asker asker, FileId file, PeerId holder, ProbeHandler handler);
+  void Probe(Asker asker, FileId file, PeerId holder, ProbeHandler handler,
+             std::function<bool()> fallback);
   void OnProbed(PeerId holder, const wire::Probe& answer);
   void ResendProbes(PeerId holder);
 
@@ -52,8 +59,9 @@ class Turns {
   // Serves all whose turn has come, and sends recalls for the rest.
   void Settle();
   void SendRecalls();
-  // Tells those who have waited long whom they wait for.
-  void ExplainDelays();
+  // Of those who have waited long: gives up guesses, tries fallbacks, and tells the rest whom they
+  // wait for.
+  void ReviewDelays();
   std::vector<PeerId> WaitersFor(FileId file) const;
   void Report(report::OriginStatus& status);
 

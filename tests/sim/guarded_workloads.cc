@@ -1,4 +1,3 @@
-#include <fcntl.h>
 
 #include <fstream>
 #include <iterator>
@@ -6,7 +5,6 @@
 
 #include <fmt/format.h>
 
-#include "nearfs/base/unique_fd.h"
 #include "sim/workload.h"
 
 namespace nearfs::sim {
@@ -96,7 +94,7 @@ class Log final : public Workload {
 
   void Check() override {
     const std::string log = world_.ReadExport(name_);
-    const std::string salvaged = Salvaged();
+    const std::string salvaged = world_.Salvaged(name_);
     world_.Require(!log.contains('\0'), "the log has zeros");
     for (const std::string& record : acknowledged_) {
       world_.Require(log.contains(record) || salvaged.contains(record), "lost record " + record);
@@ -105,23 +103,57 @@ class Log final : public Workload {
   }
 
  private:
-  std::string Salvaged() {
-    const std::filesystem::path out = world_.folder / "salvage";
-    std::filesystem::create_directory(out);
-    const UniqueFd folder(open(out.c_str(), O_RDONLY | O_DIRECTORY));
-    std::string all;
-    for (const auto& site : world_.sites) {
-      const auto list = site->cache()->ExportSalvage(folder.get());
-      if (!Ok(list, "salvage export")) continue;
-      for (const report::SalvageList::Item& item : list->items()) {
-        ++world_.findings.seen["files salvaged"];
-        world_.Require(item.path().starts_with(name_), item.path() + " went to salvage");
-        all += world_.ReadExport("../salvage/" + item.path());
-      }
-    }
-    return all;
+  const char* name_;
+  FileId id_{};
+  uint64_t last_ = 0;
+  std::vector<std::string> acknowledged_;
+};
+
+class Nursery final : public Workload {
+ public:
+  Nursery(World& world, const char* name) : Workload(world), name_(name) {
+    std::filesystem::create_directory(world.exported / name);
   }
 
+  FileId Find() override {
+    id_ = world_.Find(kRootId, name_);
+    world_.monitor.AllowRevokes(id_);
+    return id_;
+  }
+
+  // Once a revoke has voided what a site has made, calls on that may fail in any way.
+  Script Use(size_t site, Future<bool> done) override {
+    Site& at = *world_.sites[site];
+    const std::string folder = std::to_string(++last_);
+    const Result<cache::Stat> made = co_await at.Make(id_, folder.c_str());
+    if (made) world_.monitor.AllowRevokes(made->file);
+    for (uint64_t left = made ? dice_.Between(1, 3) : 0; left > 0; --left) {
+      const std::string record = Digits(++last_);
+      const std::string name = std::to_string(last_);
+      const Result<Handle> handle = co_await at.Create(made->file, "new", 0600);
+      if (!handle) break;
+      world_.monitor.AllowRevokes(handle->file);
+      const Result<bool> written = co_await at.Write(*handle, 0, record, false);
+      at.Sync(*handle);
+      at.Close(*handle);
+      if (written) acknowledged_.push_back(record);
+      if (dice_.OneIn(8)) world_.Revoke(name_);
+      co_await Pause(dice_.OneIn(4) ? 1s : 1ms);
+      const Result<bool> moved =
+          co_await at.Rename(made->file, "new", dice_.OneIn(2) ? id_ : made->file, name.c_str());
+      if (!moved) break;
+    }
+    done.Set(true);
+  }
+
+  void Check() override {
+    const std::string kept = world_.Exported(name_) + world_.Salvaged(name_);
+    for (const std::string& record : acknowledged_) {
+      world_.Require(kept.contains(record), "lost file " + record);
+    }
+  }
+
+ private:
   const char* name_;
   FileId id_{};
   uint64_t last_ = 0;
@@ -129,6 +161,10 @@ class Log final : public Workload {
 };
 
 }  // namespace
+
+std::unique_ptr<Workload> RevokedTree(World& world, const char* name) {
+  return std::make_unique<Nursery>(world, name);
+}
 
 std::unique_ptr<Workload> LockedCounter(World& world, const char* name) {
   return std::make_unique<Counter>(world, name);

@@ -6,8 +6,11 @@
 namespace nearfs::sim {
 namespace {
 
-void Trace(PeerId peer, const char* direction, const google::protobuf::Message& message) {
+template <typename Message>
+void Trace(PeerId peer, const char* direction, const Message& bundle) {
   if (!spdlog::should_log(spdlog::level::trace)) return;
+  Message message = bundle;
+  message.clear_more();
   spdlog::trace("{} {} {}", Raw(peer), direction, message.ShortDebugString().substr(0, 1500));
 }
 
@@ -32,6 +35,12 @@ void Monitor::FromCache(PeerId peer, wire::ToOrigin& message) {
     findings_.seen["changes discarded"] += returned.discarded() ? 1 : 0;
   }
   if (message.request().change().mutation().has_write()) ++findings_.seen["synchronous writes"];
+  for (const wire::Names::Entry& entry : message.batch().names().entries()) {
+    ++findings_.seen["names written back"];
+    if (entry.mutation().set_attributes().has_mtime()) ++findings_.seen["names cancelled"];
+    if (entry.victim() != 0 && entry.subject() != 0) ++findings_.seen["files replaced locally"];
+  }
+  if (message.request().acquire().guess()) ++findings_.seen["guesses"];
   if (message.request().acquire().resume() != 0) ++findings_.seen["resumptions asked for"];
   if (fault_ == Fault::kApplyTwice && message.has_batch())
     RepeatShipments(*message.mutable_batch());
@@ -40,6 +49,7 @@ void Monitor::FromCache(PeerId peer, wire::ToOrigin& message) {
 void Monitor::ToCache(PeerId peer, wire::ToCache& message, OriginConnection& to_origin) {
   if (!message.has_renewed()) Trace(peer, "gets", message);
   findings_.seen["void claims"] += message.attached().void_claims_size();
+  findings_.seen["names refused"] += message.applied().names().refusals_size();
   Count(message.answer());
   for (const wire::Grant& grant : message.answer().grants()) {
     const FileId file{grant.file()};
@@ -55,6 +65,7 @@ void Monitor::ToCache(PeerId peer, wire::ToCache& message, OriginConnection& to_
 
 void Monitor::Count(const wire::Answer& answer) {
   if (answer.synchronous_ms() > 0) ++findings_.seen["XLDs refused"];
+  if (answer.page().in_passing()) ++findings_.seen["names resolved in passing"];
   if (answer.has_data()) ++findings_.seen["fetches"];
   for (const wire::Grant& grant : answer.grants()) {
     if (grant.parked()) ++findings_.seen["files parked"];

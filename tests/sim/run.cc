@@ -17,7 +17,9 @@ class Runner {
     if (dice_.OneIn(2)) workloads_.push_back(SharedFile(world_, "two"));
     if (!dice_.OneIn(3)) workloads_.push_back(SharedDirectory(world_, "folder"));
     if (!dice_.OneIn(3)) workloads_.push_back(LockedCounter(world_, "counter"));
-    if (!dice_.OneIn(3)) workloads_.push_back(RevokedLog(world_, "log"));
+    if (!dice_.OneIn(3)) workloads_.push_back(RevokedLog(world_, "revoked-log"));
+    if (dice_.OneIn(3)) workloads_.push_back(RevokedTree(world_, "revoked-tree"));
+    if (!dice_.OneIn(3)) workloads_.push_back(ModelledTree(world_, "tree"));
     world_.Start(static_cast<int>(dice_.Between(3, 4)));
     for (const auto& workload : workloads_) files_.push_back(workload->Find());
 
@@ -83,13 +85,17 @@ class Runner {
         return scheduler_.After(kLease + 1500ms, [this] { world_.CrashOrigin(500ms); });
       default:
         world_.Cut(site, time);
-        return scheduler_.After(scheduler_.Upto(time), [this] { world_.Revoke("log"); });
+        return scheduler_.After(scheduler_.Upto(time), [this] {
+          world_.Revoke("revoked-log");
+          world_.Revoke("revoked-tree");
+        });
     }
   }
 
   void Drain() {
     world_.FlushAll();
     for (const auto& workload : workloads_) workload->Check();
+    world_.Salvaged("");
     world_.DetachAll();
     world_.Require(!std::filesystem::exists(world_.exported / ".nearfs-unlinked"),
                    "the hidden folder is left");

@@ -203,7 +203,7 @@ class Directory final : public Linearizable {
       const bool renames = choice == 6;
       own_[site].Begin();
       const auto answer =
-          renames ? at.Rename(id_, kNames[name], kNames[other]) : at.Remove(id_, kNames[name]);
+          renames ? at.Rename(id_, kNames[name], id_, kNames[other]) : at.Remove(id_, kNames[name]);
       const Result<bool> result = co_await answer;
       Conclude(site, begin, result ? Status() : Fail(result.error()), ENOENT,
                fmt::format("move {} to {}", kNames[name], renames ? kNames[other] : "nowhere"),

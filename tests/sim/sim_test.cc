@@ -46,12 +46,30 @@ TEST_F(Simulation, KeepsEveryPromise) {
   }
   std::cout << "seeds " << first << " to " << first + count - 1 << "\n";
   if (count < 300) return;
-  for (const char* what :
-       {"SLDs", "XLDs refused", "XLDs without locks", "attributes from a holder", "cache crashes",
-        "changes discarded", "cuts longer than the lease", "fetches", "files parked",
-        "files salvaged", "locks handed over", "locks reclaimed", "origin crashes",
-        "origin crashes within a write", "resumptions asked for", "revokes", "synchronous writes",
-        "void claims"}) {
+  for (const char* what : {"SLDs",
+                           "XLDs refused",
+                           "XLDs without locks",
+                           "attributes from a holder",
+                           "cache crashes",
+                           "changes discarded",
+                           "cuts longer than the lease",
+                           "fetches",
+                           "files parked",
+                           "files replaced locally",
+                           "files salvaged",
+                           "guesses",
+                           "locks handed over",
+                           "locks reclaimed",
+                           "names cancelled",
+                           "names refused",
+                           "names resolved in passing",
+                           "names written back",
+                           "origin crashes",
+                           "origin crashes within a write",
+                           "resumptions asked for",
+                           "revokes",
+                           "synchronous writes",
+                           "void claims"}) {
     std::cout << what << ": " << seen[what] << "\n";
     EXPECT_GT(seen[what], 0) << what << " never happened";
   }

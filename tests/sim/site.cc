@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "nearfs/model/protocol.h"
 #include "nearfs/store/open.h"
 
 namespace nearfs::sim {
@@ -79,8 +80,9 @@ void Site::Issue(const Answer<T>& answer, uint64_t mount, const Starter& start,
 Site::Answer<cache::Stat> Site::Lookup(FileId directory, const char* name) {
   const Answer<cache::Stat> answer(scheduler_);
   Issue(answer, mount_, [&](FileSystem& files, const Call::Ptr& call) {
-    files.Lookup(call, {directory, name},
-                 [answer](const cache::Entry& entry) { answer.Set(entry.stat); });
+    files.Lookup(call, {directory, name}, [answer](const cache::Entry& entry) {
+      answer.Set(entry.provisional ? Fail(ESHUTDOWN) : Result<cache::Stat>(entry.stat));
+    });
   });
   return answer;
 }
@@ -96,19 +98,77 @@ Site::Answer<Handle> Site::Create(FileId directory, const char* name, uint32_t m
   return answer;
 }
 
-Site::Answer<bool> Site::Remove(FileId directory, const char* name) {
-  const Answer<bool> answer(scheduler_);
+Site::Answer<cache::Stat> Site::Make(FileId directory, const char* name, const char* target) {
+  const Answer<cache::Stat> answer(scheduler_);
   Issue(answer, mount_, [&](FileSystem& files, const Call::Ptr& call) {
-    files.Remove(call, {directory, name}, false, [answer] { answer.Set(true); });
+    const auto file = target == nullptr ? cache::NewFile{.mode = S_IFDIR | 0755}
+                                        : cache::NewFile{.mode = S_IFLNK | 0777, .target = target};
+    files.Make(call, {directory, name}, file,
+               [answer](const cache::Entry& entry) { answer.Set(entry.stat); });
   });
   return answer;
 }
 
-Site::Answer<bool> Site::Rename(FileId directory, const char* from, const char* to) {
+Site::Answer<bool> Site::Link(FileId file, FileId directory, const char* name) {
   const Answer<bool> answer(scheduler_);
   Issue(answer, mount_, [&](FileSystem& files, const Call::Ptr& call) {
-    files.Rename(call, {directory, from}, {directory, to}, false,
+    files.Link(call, file, {directory, name}, [answer](const cache::Entry&) { answer.Set(true); });
+  });
+  return answer;
+}
+
+Site::Answer<bool> Site::Remove(FileId directory, const char* name, bool is_directory) {
+  const Answer<bool> answer(scheduler_);
+  Issue(answer, mount_, [&](FileSystem& files, const Call::Ptr& call) {
+    files.Remove(call, {directory, name}, is_directory, [answer] { answer.Set(true); });
+  });
+  return answer;
+}
+
+Site::Answer<bool> Site::Rename(FileId directory, const char* from, FileId new_directory,
+                                const char* to) {
+  const Answer<bool> answer(scheduler_);
+  Issue(answer, mount_, [&](FileSystem& files, const Call::Ptr& call) {
+    files.Rename(call, {directory, from}, {new_directory, to}, false,
                  [answer](bool) { answer.Set(true); });
+  });
+  return answer;
+}
+
+Site::Answer<bool> Site::SetMode(FileId file, uint32_t mode) {
+  const Answer<bool> answer(scheduler_);
+  Issue(answer, mount_, [&](FileSystem& files, const Call::Ptr& call) {
+    files.SetAttributes(call, file, {.mode = mode},
+                        [answer](const cache::Stat&) { answer.Set(true); });
+  });
+  return answer;
+}
+
+Site::Answer<Attributes> Site::Stat(FileId file) {
+  const Answer<Attributes> answer(scheduler_);
+  Issue(answer, mount_, [&](FileSystem& files, const Call::Ptr& call) {
+    files.GetAttributes(call, file,
+                        [answer](const cache::Stat& stat) { answer.Set(stat.attributes); });
+  });
+  return answer;
+}
+
+Site::Answer<std::string> Site::ReadLink(FileId file) {
+  const Answer<std::string> answer(scheduler_);
+  Issue(answer, mount_, [&](FileSystem& files, const Call::Ptr& call) {
+    files.ReadLink(call, file, [answer](const std::string& target) { answer.Set(target); });
+  });
+  return answer;
+}
+
+Site::Answer<std::set<std::string>> Site::List(FileId directory) {
+  const Answer<std::set<std::string>> answer(scheduler_);
+  const auto names = std::make_shared<std::set<std::string>>();
+  Issue(answer, mount_, [&](FileSystem& files, const Call::Ptr& call) {
+    files.List(
+        call, directory, kAllPositions.begin,
+        [names](const cache::ListedEntry& entry) { return names->emplace(entry.name).second; },
+        [answer, names] { answer.Set(*names); });
   });
   return answer;
 }
@@ -138,6 +198,11 @@ Site::Answer<Handle> Site::Open(FileId file, bool read, bool write) {
                });
   });
   return answer;
+}
+
+void Site::Sync(const Handle& handle) {
+  if (handle.mount != mount_) return;
+  std::ignore = cache()->file_system().Sync(handle.file, handle.opened.handle);
 }
 
 void Site::Close(const Handle& handle) {

@@ -3,6 +3,7 @@
 #include <deque>
 #include <map>
 #include <memory>
+#include <set>
 #include <string>
 
 #include "nearfs/cache/cache.h"
@@ -45,11 +46,20 @@ class Site final : private cache::Kernel {
 
   Answer<cache::Stat> Lookup(FileId directory, const char* name);
   Answer<Handle> Create(FileId directory, const char* name, uint32_t mode);
-  Answer<bool> Remove(FileId directory, const char* name);
-  Answer<bool> Rename(FileId directory, const char* from, const char* to);
+  // A directory or, with a target, a symlink.
+  Answer<cache::Stat> Make(FileId directory, const char* name, const char* target = nullptr);
+  Answer<bool> Link(FileId file, FileId directory, const char* name);
+  Answer<bool> Remove(FileId directory, const char* name, bool is_directory = false);
+  Answer<bool> Rename(FileId directory, const char* from, FileId new_directory, const char* to);
+  Answer<bool> SetMode(FileId file, uint32_t mode);
+  Answer<Attributes> Stat(FileId file);
+  Answer<std::string> ReadLink(FileId file);
+  // The first page of a listing, which has all of a small directory.
+  Answer<std::set<std::string>> List(FileId directory);
 
   Answer<uint64_t> Size(FileId file);
   Answer<Handle> Open(FileId file, bool read, bool write);
+  void Sync(const Handle& handle);
   void Close(const Handle& handle);
   // The whole file, which is at most 1 MiB.
   Answer<std::string> Read(const Handle& handle, bool through_pages);

@@ -26,6 +26,7 @@ class Wire::End final : public Connection<Out> {
     if constexpr (std::is_same_v<Out, wire::ToOrigin>) {
       if (!channel_->open_at_cache) return;
       wire_.tap_.FromCache(wire_.peer_.id, message);
+      for (Out& next : *message.mutable_more()) wire_.tap_.FromCache(wire_.peer_.id, next);
     } else if (!channel_->open_at_origin) {
       return;
     }
@@ -119,6 +120,7 @@ void Wire::Arrive(Channel& channel, wire::ToCache message) {
   const auto cache_end = channel.cache_end.lock();
   if (!channel.open_at_cache || !cache_end) return;
   tap_.ToCache(peer_.id, message, *cache_end);
+  for (wire::ToCache& next : *message.mutable_more()) tap_.ToCache(peer_.id, next, *cache_end);
   cache_()->OnMessage(channel.id, std::move(message));
 }
 

@@ -47,9 +47,14 @@ std::unique_ptr<Workload> SharedFile(World& world, const char* name);
 // So are creates, removes, renames and lookups in one directory, and open files outlive their
 // names.
 std::unique_ptr<Workload> SharedDirectory(World& world, const char* name);
+// Every call on a tree, at whichever site, gives what a plain file system in memory gives, and the
+// export ends up equal to that.
+std::unique_ptr<Workload> ModelledTree(World& world, const char* name);
 // No increment of a counter under a lock is lost.
 std::unique_ptr<Workload> LockedCounter(World& world, const char* name);
 // Each append to a log whose XLD is revoked ends up in the export, once, or in salvage.
 std::unique_ptr<Workload> RevokedLog(World& world, const char* name);
+// So does each file that is written in a tree whose XLDs are revoked.
+std::unique_ptr<Workload> RevokedTree(World& world, const char* name);
 
 }  // namespace nearfs::sim

@@ -1,5 +1,7 @@
 #include "sim/world.h"
 
+#include <fcntl.h>
+
 #include <cstdlib>
 #include <fstream>
 #include <iterator>
@@ -7,7 +9,7 @@
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
-#include "nearfs/base/check.h"
+#include "nearfs/base/unique_fd.h"
 
 namespace nearfs::sim {
 namespace {
@@ -117,9 +119,7 @@ void World::Revoke(const std::string& path) {
 }
 
 FileId World::Find(FileId directory, const char* name) {
-  const auto answer = sites[0]->Lookup(directory, name);
-  NEARFS_CHECK(scheduler.RunUntil([&] { return answer.await_ready(); }, kPatience));
-  return answer.await_resume().value().file;
+  return Await(sites[0]->Lookup(directory, name)).value().file;
 }
 
 void World::FlushAll() {
@@ -146,6 +146,35 @@ std::string World::ReadExport(const std::string& name) const {
   std::string bytes(std::filesystem::file_size(exported / name), '\0');
   std::ifstream(exported / name).read(bytes.data(), std::ssize(bytes));
   return bytes;
+}
+
+std::string World::Exported(const std::string& prefix) const { return Gather(exported, prefix); }
+
+std::string World::Salvaged(const std::string& prefix) {
+  const std::filesystem::path out = folder / "salvage";
+  if (!std::exchange(salvage_exported_, true)) {
+    std::filesystem::create_directory(out);
+    const UniqueFd fd(open(out.c_str(), O_RDONLY | O_DIRECTORY));
+    for (const auto& site : sites) {
+      const report::SalvageList list = site->cache()->ExportSalvage(fd.get()).value();
+      for (const report::SalvageList::Item& item : list.items()) {
+        ++findings.seen["files salvaged"];
+        Require(item.path().starts_with("revoked"), item.path() + " went to salvage");
+      }
+    }
+  }
+  return Gather(out, prefix);
+}
+
+std::string World::Gather(const std::filesystem::path& top, const std::string& prefix) const {
+  std::string all;
+  for (const auto& entry : std::filesystem::recursive_directory_iterator(top)) {
+    if (entry.is_regular_file() &&
+        entry.path().lexically_relative(top).string().starts_with(prefix)) {
+      all += ReadExport(entry.path());
+    }
+  }
+  return all;
 }
 
 void World::StartOrigin() {

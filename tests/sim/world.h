@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "nearfs/base/check.h"
 #include "nearfs/origin/origin.h"
 #include "sim/monitor.h"
 #include "sim/site.h"
@@ -42,6 +43,14 @@ class World {
 
   void Require(bool condition, const std::string& otherwise);
   std::string ReadExport(const std::string& name) const;
+  // The bytes of every file in the export and in salvage whose path starts so, one after another.
+  std::string Exported(const std::string& prefix) const;
+  std::string Salvaged(const std::string& prefix);
+  template <typename T>
+  T Await(const Future<T>& future) {
+    NEARFS_CHECK(scheduler.RunUntil([&] { return future.await_ready(); }, 60s));
+    return future.await_resume();
+  }
 
   Findings findings;
   Scheduler scheduler;
@@ -58,6 +67,7 @@ class World {
     std::unique_ptr<origin::Origin> engine;
   };
 
+  std::string Gather(const std::filesystem::path& top, const std::string& prefix) const;
   void StartOrigin();
   void StartSite(size_t site);
   void AwaitEach(const std::string& what,
@@ -68,6 +78,7 @@ class World {
   std::unique_ptr<Daemon> origin_;
   std::vector<std::unique_ptr<Wire>> wires_;
   bool calm_ = false;
+  bool salvage_exported_ = false;
 };
 
 }  // namespace nearfs::sim

@@ -27,6 +27,7 @@ struct Stat {
 struct Entry {
   Stat stat;  // Of kNoFile, if there is no such name.
   Duration ttl{};
+  bool provisional = false;  // Of the attributes, only the type is sure to be right.
 };
 
 struct Opened {

@@ -2,7 +2,9 @@
 
 #include <chrono>
 #include <cstdint>
+#include <string>
 #include <string_view>
+#include <vector>
 
 #include "nearfs/base/ids.h"
 #include "nearfs/base/range.h"
@@ -19,9 +21,15 @@ inline constexpr uint64_t kMaxFetchBytes = 1 * kMiB;
 inline constexpr uint64_t kMaxInlineBytes = 64 * kKiB;
 // A cache has at most this much in unacknowledged batches, give or take one batch.
 inline constexpr uint64_t kMaxWindowBytes = 48 * kMiB;
+// What one more name or dirty file is taken to cost of a space grant.
+inline constexpr uint64_t kBlockBytes = 4 * kKiB;
 inline constexpr int kMaxBatchFiles = 256;
+inline constexpr int kMaxBatchNames = 1024;
+// Messages of the control lane are sent together up to about this size.
+inline constexpr size_t kBundleBytes = 256 * kKiB;
 // A cache renews its lease at least this often.
 inline constexpr std::chrono::seconds kRenewInterval{1};
+inline constexpr int kPageEntries = 1024;  // In a full page of a listing.
 inline constexpr uint32_t kMaxNameBytes = 255;
 
 // The delegations, weakest first.
@@ -47,6 +55,16 @@ constexpr IdPrefix PrefixOf(FileId file) { return IdPrefix{Raw(file) >> kCounter
 // alone, so a listing can resume at any site, at any time, whatever came and went.
 inline constexpr Range kAllPositions{.begin = 16, .end = uint64_t{1} << 62};
 uint64_t PositionOf(std::string_view name);
+
+// The names that a mutation sets and removes. Either is null if there is none.
+const wire::Name* NameSet(const wire::Mutation& mutation);
+const wire::Name* NameRemoved(const wire::Mutation& mutation);
+
+// Every file and directory that an entry of a name log touches, each once and in order of id.
+std::vector<FileId> Touched(const wire::Names::Entry& entry);
+
+// A hidden folder of the export, in its root. No site can see it or take its name.
+inline const std::string kHiddenFolder = ".nearfs-unlinked";
 
 // Refuses what cannot be one component of a path.
 Status CheckName(std::string_view name);

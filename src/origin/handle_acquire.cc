@@ -1,8 +1,8 @@
 #include <fcntl.h>
 
 #include "nearfs/base/io.h"
-#include "origin/content.h"
 #include "origin/handlers.h"
+#include "origin/passing.h"
 
 namespace nearfs::origin {
 namespace {
@@ -23,8 +23,9 @@ void AddContent(Core& core, File& file, const Acquire& acquire, wire::Grant& gra
 
 // Refuses now what write-back would be refused later.
 Status CheckWritable(Core& core, File& file) {
-  NEARFS_TRY(core.tree->OpenForIo(file, O_WRONLY));
-  return {};
+  if (file.real.attributes().is_regular()) NEARFS_TRY(core.tree->OpenForIo(file, O_WRONLY));
+  if (!file.real.attributes().is_directory()) return {};
+  return CheckCall(faccessat(file.real.fd(), ".", W_OK, AT_EACCESS), "write");
 }
 
 bool Untouched(const File& file, const state::Revocation& revocation) {
@@ -46,7 +47,7 @@ wire::Answer Resume(Core& core, PeerId peer, const Acquire& acquire, bool at_tur
         ToWire(Error{.code = ESTALE,
                      .cause = "this site lost its XLD, and the file has been changed or removed"});
   } else if (at_turn) {
-    *answer.add_grants() = core.delegations.Grant(peer, *file, Level::kExclusive);
+    *answer.add_grants() = core.delegations.Grant(peer, *file, Level::kExclusive, acquire.whole());
     answer.set_space_bytes(core.space.Refill(peer));
   }
   return answer;
@@ -61,8 +62,7 @@ Result<wire::Answer> Serve(Core& core, PeerId peer, const Acquire& acquire) {
     NEARFS_TRY(CheckWritable(core, file));
     // The recalls for this very request may have brought other sites' locks.
     const bool with_locks = core.locks.CanDelegate(peer, file.id, LockType::kWrite);
-    if (acquire.insist() && !with_locks &&
-        core.table.Held(peer, file.id).level == Level::kShared) {
+    if (acquire.insist() && !with_locks && core.table.Held(peer, file.id).level == Level::kShared) {
       // The origin is to arbitrate, and must first have the locks that were granted under the SLD.
       core.table.RecallTo(peer, file.id, Level::kData);
       core.turns.SendRecalls();
@@ -76,7 +76,8 @@ Result<wire::Answer> Serve(Core& core, PeerId peer, const Acquire& acquire) {
                                 std::chrono::milliseconds(1));
     }
   }
-  wire::Grant& grant = *answer.add_grants() = core.delegations.Grant(peer, file, level);
+  wire::Grant& grant = *answer.add_grants() =
+      core.delegations.Grant(peer, file, level, acquire.whole());
   AddContent(core, file, acquire, grant);
   return answer;
 }
@@ -84,70 +85,27 @@ Result<wire::Answer> Serve(Core& core, PeerId peer, const Acquire& acquire) {
 void AwaitTurn(Core& core, Asker asker, const Acquire& acquire) {
   const FileId id{acquire.file()};
   const bool exclusive = acquire.level() == wire::LEVEL_EXCLUSIVE || acquire.resume() != 0;
+  const DelegationTable::Claim claim{.file = id,
+                                     .access = exclusive ? Access::kChange : Access::kRead};
+  Task serve = [&core, asker, acquire] {
+    core.sessions.Answer(asker.peer, asker.request, Serve(core, asker.peer, acquire));
+  };
+  if (acquire.guess()) return core.turns.Guess(asker, claim, std::move(serve));
   core.delegations.NoteDemand(asker.peer, id);
-  core.turns.Await(asker, {{.file = id, .access = exclusive ? Access::kChange : Access::kRead}},
-                   [&core, asker, acquire] {
-                     core.sessions.Answer(asker.peer, asker.request,
-                                          Serve(core, asker.peer, acquire));
-                   });
+  core.turns.Await(asker, {claim}, std::move(serve),
+                   [&core, asker, acquire] { return DescribeInPassing(core, asker, acquire); });
 }
 
 void AskHolder(Core& core, Asker asker, const Acquire& acquire, PeerId holder) {
-  core.turns.Probe(asker, FileId{acquire.file()}, holder,
-                   [&core, asker, acquire](const wire::Attributes* attributes) {
-                     if (attributes == nullptr) {
-                       AwaitTurn(core, asker, acquire);
-                       return;
-                     }
-                     wire::Answer answer;
-                     wire::Grant& grant = *answer.add_grants();
-                     grant.set_file(acquire.file());
-                     *grant.mutable_attributes() = *attributes;
-                     core.sessions.Answer(asker.peer, asker.request, std::move(answer));
-                   });
-}
-
-Result<wire::Answer> Serve(Core& core, PeerId peer, const wire::Request::List& list) {
-  NEARFS_ASSIGN(File directory, core.tree->FindDirectory(FileId{list.directory()}));
-  wire::Answer answer;
-  NEARFS_ASSIGN(*answer.mutable_page(),
-                core.tree->List(directory, list.position(), list.one_name()));
-  *answer.add_grants() = core.delegations.Grant(peer, directory, Level::kData);
-  for (const wire::Entry& entry : answer.page().entries()) {
-    const FileId child{entry.file()};
-    const bool wanted =
-        core.table.Held(peer, child).level == Level::kNone && core.table.CanShare(peer, child) &&
-        core.delegations.contention().Remaining(child, core.clock.Now()) <= Duration();
-    if (!wanted) continue;
-    if (Result<File> file = core.tree->FindIn(directory, entry)) {
-      *answer.add_grants() = core.delegations.Grant(peer, *file, Level::kData);
-    }
-  }
-  return answer;
-}
-
-Result<wire::Answer> Read(int fd, Range range) {
-  Result<wire::Answer::Data> data = ReadContent(fd, range);
-  if (!data)
-    return data.error().code == EAGAIN ? Result<wire::Answer>(Again()) : Fail(data.error());
-  wire::Answer answer;
-  *answer.mutable_data() = *std::move(data);
-  return answer;
-}
-
-// Nothing if the peer's idea of the file is out of date.
-Result<UniqueFd> OpenToFetch(Core& core, PeerId peer, const wire::Request::Fetch& fetch) {
-  if (fetch.length() > kMaxFetchBytes || fetch.offset() > core.limits.file_bytes() * 2) {
-    return Fail(EINVAL, "the range is too large");
-  }
-  NEARFS_ASSIGN(File file, core.tree->Find(FileId{fetch.file()}));
-  const Level level = core.table.Held(peer, file.id).level;
-  const bool current =
-      level == Level::kExclusive ||
-      (level != Level::kNone && fetch.content_version() == file.record.content_version());
-  if (!current) return UniqueFd();
-  core.table.Touch(peer, file.id, core.clock.Now());
-  return core.tree->OpenForIo(file, O_RDONLY);
+  const FileId id{acquire.file()};
+  if (HolderIsSilent(core, id) && DescribeInPassing(core, asker, acquire)) return;
+  core.turns.Probe(
+      asker, id, holder,
+      [&core, asker, acquire, id](const wire::Attributes* attributes) {
+        if (attributes == nullptr) return AwaitTurn(core, asker, acquire);
+        core.sessions.Answer(asker.peer, asker.request, Undelegated(id, *attributes));
+      },
+      [&core, asker, acquire] { return DescribeInPassing(core, asker, acquire); });
 }
 
 }  // namespace
@@ -174,30 +132,6 @@ void HandleAcquire(Core& core, Asker asker, const Acquire& acquire) {
     return;
   }
   AwaitTurn(core, asker, acquire);
-}
-
-void HandleList(Core& core, Asker asker, const wire::Request::List& list) {
-  core.turns.Await(asker, {{.file = FileId{list.directory()}, .access = Access::kRead}},
-                   [&core, asker, list] {
-                     core.sessions.Answer(asker.peer, asker.request, Serve(core, asker.peer, list));
-                   });
-}
-
-void HandleFetch(Core& core, Asker asker, const wire::Request::Fetch& fetch) {
-  Result<UniqueFd> fd = OpenToFetch(core, asker.peer, fetch);
-  if (!fd || !fd->valid()) {
-    core.turns.SendRecalls();  // One of them may be the reason.
-    core.sessions.Answer(asker.peer, asker.request,
-                         fd ? Result<wire::Answer>(Again()) : Fail(fd.error()));
-    return;
-  }
-  // The bytes are used only if the delegation outlasts their journey, so nothing need wait for
-  // them.
-  core.environment.disk.Post([connection = core.sessions.Of(asker.peer).connection, asker,
-                              fd = *std::move(fd),
-                              range = Range::At(fetch.offset(), fetch.length())] {
-    if (connection) connection->Send(Lane::kData, Envelope(asker.request, Read(fd.get(), range)));
-  });
 }
 
 }  // namespace nearfs::origin

@@ -1,0 +1,204 @@
+#include "cache/local_names.h"
+
+#include <algorithm>
+
+#include "cache/authority.h"
+#include "cache/enact.h"
+
+namespace nearfs::cache {
+namespace {
+
+using LogEntry = wire::Names::Entry;
+
+// Far below the limit of any file system.
+constexpr uint32_t kMaxLinks = 100;
+// The log waits for the data of a file that replaces another, and all later names wait with it.
+constexpr uint64_t kMaxReplacingBytes = 8 * kMiB;
+
+std::optional<FileId> Find(const Node& directory, const wire::Name& name) {
+  return directory.directory ? directory.directory->Find(name.name()) : std::nullopt;
+}
+
+// Nothing if the names are not known.
+std::optional<LogEntry> Draft(Core& core, const wire::Mutation& mutation) {
+  const wire::Name* set = NameSet(mutation);
+  const wire::Name* removed = NameRemoved(mutation);
+  const std::optional<FileId> at_set = set != nullptr ? Recollect(core, *set) : kNoFile;
+  const std::optional<FileId> at_removed = removed != nullptr ? Recollect(core, *removed) : kNoFile;
+  if (!at_set || !at_removed) return std::nullopt;
+  LogEntry entry;
+  *entry.mutable_mutation() = mutation;
+  entry.set_subject(mutation.create().file() | mutation.link().file() |
+                    mutation.set_attributes().file());
+  if (mutation.has_remove()) entry.set_victim(Raw(*at_removed));
+  if (mutation.has_rename()) {
+    entry.set_subject(Raw(*at_removed));
+    entry.set_victim(Raw(*at_set));
+  }
+  return entry;
+}
+
+bool MayTouch(Core& core, const Node& node) {
+  const bool fenced = std::ranges::any_of(node.naming.fences, [](auto& f) { return !f.expired(); });
+  if (!MayChange(core, node) || fenced || node.removed || node.parked) return false;
+  if (core.folder.privileged()) return true;
+  constexpr uint32_t kToChange = S_IWUSR | S_IXUSR;
+  return node.attributes.uid == core.folder.limits().uid() &&
+         (!node.attributes.is_directory() || (node.attributes.mode & kToChange) == kToChange);
+}
+
+// Whether the directories are ours, and their names are still as the draft assumed.
+bool OwnsNames(Core& core, const LogEntry& entry, const Cast& cast) {
+  const wire::Mutation& mutation = entry.mutation();
+  for (const wire::Name* name : {NameSet(mutation), NameRemoved(mutation)}) {
+    if (name == nullptr) continue;
+    const Node& directory = cast[name->directory()];
+    const bool reserved = directory.id == kRootId && name->name() == kHiddenFolder;
+    const std::optional<FileId> found = Find(directory, *name);
+    if (!MayTouch(core, directory) || reserved || !found) return false;
+    const bool source = mutation.has_rename() && name == NameRemoved(mutation);
+    const bool drafted = mutation.has_rename() || mutation.has_remove();
+    if (drafted && Raw(*found) != (source ? entry.subject() : entry.victim())) return false;
+  }
+  return true;
+}
+
+Status CheckNames(const LogEntry& entry, const Cast& cast) {
+  const wire::Mutation& mutation = entry.mutation();
+  const wire::Name* set = NameSet(mutation);
+  if (mutation.has_remove() && entry.victim() == 0) return Fail(ENOENT);
+  if (mutation.has_rename() && entry.subject() == 0) return Fail(ENOENT);
+  const bool may_replace = mutation.has_rename() && !mutation.rename().no_replace();
+  if (set != nullptr && !may_replace && Find(cast[set->directory()], *set) != kNoFile) {
+    return Fail(EEXIST);
+  }
+  return {};
+}
+
+bool MayUseSubject(Core& core, const LogEntry& entry, const Node& subject) {
+  const wire::Mutation& mutation = entry.mutation();
+  const wire::Mutation::SetAttributes& set = mutation.set_attributes();
+  const bool directory = subject.attributes.is_directory();
+  if (!MayTouch(core, subject)) return false;
+  if (mutation.has_link()) return !directory && subject.attributes.nlink < kMaxLinks;
+  if (mutation.has_set_attributes()) {
+    const bool permissions = set.has_mode() || set.has_uid() || set.has_gid();
+    return !subject.attributes.is_regular() && !set.has_size() &&
+           (!directory || !permissions || subject.delegation.whole);
+  }
+  // Only the origin can rule out that a move to another parent makes a loop.
+  if (directory) {
+    return subject.delegation.whole &&
+           mutation.rename().from().directory() == mutation.rename().to().directory();
+  }
+  if (entry.victim() == 0 || !subject.dirt.any) return true;
+  const Result<store::Backlog> backlog = core.store.BacklogOf(subject.key);
+  return backlog && backlog->dirty_bytes <= kMaxReplacingBytes && !subject.dirt.refusal;
+}
+
+Result<bool> MayRemove(Core& core, const Node& victim, bool expect_directory) {
+  if (!MayTouch(core, victim)) return false;
+  if (victim.attributes.is_directory() != expect_directory) {
+    return Fail(expect_directory ? ENOTDIR : EISDIR);
+  }
+  // Its other names may be out of the origin's sight, and must not miss its changes.
+  if (!expect_directory) return victim.attributes.nlink == 1 || !victim.dirt.any;
+  if (!victim.delegation.whole || !victim.directory || !victim.directory->complete()) return false;
+  if (victim.directory->size() > 0) return Fail(ENOTEMPTY);
+  return true;
+}
+
+// The attributes that the origin will give a new file, or nothing if it might refuse.
+std::optional<Attributes> Foretell(Core& core, const wire::Mutation& mutation, const Node& parent) {
+  const wire::Mutation::Create& create = mutation.create();
+  const Timestamp time = FromWire(mutation.time());
+  Attributes made{.mode = create.mode(),
+                  .uid = create.uid(),
+                  .gid = create.gid(),
+                  .nlink = 1,
+                  .size = create.target().size(),
+                  .atime = time,
+                  .mtime = time,
+                  .ctime = time};
+  // Some file systems take no longer target.
+  constexpr size_t kMaxTargetBytes = 1000;
+  if (S_ISCHR(made.mode) || S_ISBLK(made.mode) || made.size > kMaxTargetBytes) return std::nullopt;
+  if (!core.folder.privileged()) {
+    const wire::Limits limits = core.folder.limits();
+    made.uid = limits.uid();
+    if (std::count(limits.gids().begin(), limits.gids().end(), made.gid) == 0) {
+      if (limits.gids().empty()) return std::nullopt;
+      made.gid = limits.gids(0);
+    }
+  }
+  const bool inherits = (parent.attributes.mode & S_ISGID) != 0;
+  if (inherits) made.gid = parent.attributes.gid;
+  if (made.is_directory()) {
+    made.mode |= inherits ? S_ISGID : 0;
+    made.nlink = parent.attributes.nlink > 1 ? 2 : 1;
+    made.size = kBlockBytes;
+    made.sectors = kBlockBytes / kSectorBytes;
+  }
+  return made;
+}
+
+bool OnOneDevice(const LogEntry& entry, const Cast& cast) {
+  return entry.mutation().has_create() || std::ranges::all_of(cast, [&](const Nodes::Locked& node) {
+           return node->device == (*cast.begin())->device;
+         });
+}
+
+}  // namespace
+
+std::optional<FileId> Recollect(Core& core, const wire::Name& name) {
+  return Find(*core.nodes.Lock(FileId{name.directory()}), name);
+}
+
+Result<bool> ChangeLocally(Core& core, const wire::Mutation& mutation) {
+  if (core.mode != Mode::kWriteBack || !core.write_back.HasSpaceFor(kBlockBytes)) return false;
+  // Looking first spares making a node for a new file that will then come from the origin.
+  const wire::Name* name = mutation.has_create() ? NameSet(mutation) : nullptr;
+  if (name != nullptr && !MayChange(core, *core.nodes.Lock(FileId{name->directory()})))
+    return false;
+  std::optional<LogEntry> entry = Draft(core, mutation);
+  if (!entry) return false;
+  const Cast cast(core.nodes, *entry);
+  if (!OwnsNames(core, *entry, cast)) return false;
+  NEARFS_TRY(CheckNames(*entry, cast));
+  if (entry->subject() == entry->victim()) return true;  // Two names of one file: nothing to do.
+  if (!OnOneDevice(*entry, cast)) return false;
+
+  std::optional<Attributes> made = Attributes();
+  if (name != nullptr) {
+    made = Foretell(core, mutation, cast[name->directory()]);
+  } else if (entry->subject() != 0) {
+    const Node& subject = cast[entry->subject()];
+    if (!MayUseSubject(core, *entry, subject)) return false;
+    entry->set_moves_directory(mutation.has_rename() && subject.attributes.is_directory());
+  }
+  if (!made) return false;
+  if (entry->victim() != 0) {
+    const Node& victim = cast[entry->victim()];
+    NEARFS_ASSIGN(
+        const bool may,
+        MayRemove(core, victim, mutation.remove().directory() || entry->moves_directory()));
+    if (!may) return false;
+    entry->set_victim_closed(victim.attributes.nlink <= 1 || victim.attributes.is_directory()
+                                 ? victim.opens.all == 0 && !victim.open_elsewhere
+                                 : false);
+  }
+
+  state::LogEntry logged = Foresee(*entry, cast, *made);
+  if (const Status appended = core.log.Append(logged); !appended) {
+    if (appended.error().code == EAGAIN) return false;
+    return Fail(appended.error());
+  }
+  Enact(core, logged, cast);
+  core.last_change = core.clock.Now();
+  if (name != nullptr) {
+    core.events.Post([&core, id = FileId{entry->subject()}] { core.recalls.NoteXld(id); });
+  }
+  return true;
+}
+
+}  // namespace nearfs::cache

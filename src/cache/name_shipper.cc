@@ -1,0 +1,164 @@
+#include "cache/name_shipper.h"
+
+#include <algorithm>
+#include <utility>
+
+#include <spdlog/spdlog.h>
+
+#include "cache/cancel.h"
+#include "cache/enact.h"
+#include "nearfs/base/text.h"
+
+namespace nearfs::cache {
+namespace {
+
+// Long enough for a temporary file to come and go.
+constexpr Duration kHoldFor = std::chrono::milliseconds(500);
+// Cancelling can add an entry for each directory, so a full stretch is shorter than the limit.
+constexpr size_t kStretchEntries = kMaxBatchNames / 2;
+constexpr size_t kMaxRefusalsKept = 20;
+
+}  // namespace
+
+std::optional<FileId> NameShipper::Fill(wire::Batch& batch) {
+  if (draining_ || context_.log.last() <= cursor_) return std::nullopt;
+  const NameLog::Backlog backlog = context_.log.After(cursor_);
+  if (backlog.entries == 0 || (due_through_ <= cursor_ && backlog.entries < kStretchEntries &&
+                               context_.clock.Now() - backlog.oldest < kHoldFor)) {
+    return std::nullopt;
+  }
+  std::vector<wire::Names::Entry> entries = context_.log.Read(cursor_, 1);
+  Readiness readiness = Examine(entries[0], /*first=*/true);
+  if (readiness == Readiness::kNeedsData) return FileId{entries[0].subject()};
+  if (readiness == Readiness::kWait) return std::nullopt;
+  while (readiness == Readiness::kReady && entries.size() < kStretchEntries) {
+    // Read in growing steps, as a run of such renames cuts every stretch short.
+    const size_t step = std::min(entries.size() * 2, kStretchEntries - entries.size());
+    std::vector<wire::Names::Entry> next = context_.log.Read(entries.back().number(), step);
+    if (next.empty()) break;
+    for (wire::Names::Entry& entry : next) {
+      readiness = Examine(entry, /*first=*/false);
+      if (readiness != Readiness::kReady) break;
+      entries.push_back(std::move(entry));
+    }
+  }
+  wire::Names& names = *batch.mutable_names();
+  names.set_after(std::exchange(cursor_, entries.back().number()));
+  names.set_through(cursor_);
+  for (wire::Names::Entry& entry : Cancel(std::move(entries)))
+    *names.add_entries() = std::move(entry);
+  batch.set_restart(careful_);
+  ++in_flight_;
+  return std::nullopt;
+}
+
+NameShipper::Readiness NameShipper::Examine(wire::Names::Entry& entry, bool first) {
+  const Cast cast(context_.nodes, entry);
+  for (const Nodes::Locked& node : cast) {
+    if (!node->delegation.voided) continue;
+    // The XLD may yet be resumed.
+    if (!node->delegation.surrender || !node->delegation.surrender->forsaken)
+      return Readiness::kWait;
+    entry.set_withdrawn(true);
+  }
+  if (entry.withdrawn() || entry.victim() == 0 || entry.subject() == 0) return Readiness::kReady;
+  return ExamineSource(cast[entry.subject()], entry.number(), first);
+}
+
+// Otherwise the loss of this cache would leave an empty file where a good one stood.
+NameShipper::Readiness NameShipper::ExamineSource(const Node& source, uint64_t number, bool first) {
+  if (!source.dirt.any) return Readiness::kReady;
+  if (!first) return Readiness::kWait;
+  const Result<store::Backlog> backlog = context_.store.BacklogOf(source.key);
+  if (!backlog) return Readiness::kWait;
+  if (obstacle_.number != number) {
+    obstacle_ = {.number = number,
+                 .stamp = backlog->newest,
+                 .shipments_left = 4 + (backlog->dirty_bytes / (kMiB / 2))};
+  }
+  if (backlog->clean_through >= obstacle_.stamp) return Readiness::kReady;
+  if (backlog->damaged) return Readiness::kNeedsData;
+  if (careful_) return backlog->unsent ? Readiness::kNeedsData : Readiness::kWait;
+  // A file that is still being written need only be as complete as it was.
+  if (!backlog->unsent || obstacle_.shipments_left == 0) return Readiness::kReady;
+  --obstacle_.shipments_left;
+  return Readiness::kNeedsData;
+}
+
+void NameShipper::Await(Done done) {
+  if (context_.log.size() == 0) return done({});
+  if (context_.session.refused())
+    return done(Fail(context_.session.link_error().value_or(Error{})));
+  Expedite();
+  waiters_.emplace_back(due_through_, std::move(done));
+}
+
+void NameShipper::FailWaiters(const Error& error) {
+  for (auto& [number, done] : std::exchange(waiters_, {})) {
+    context_.events.Post([done = std::move(done), error] { done(Fail(error)); });
+  }
+}
+
+void NameShipper::OnApplied(const wire::NamesApplied& applied, uint64_t sent_through) {
+  if (sent_through != 0) --in_flight_;
+  if (applied.through() < sent_through) careful_ = draining_ = true;
+  if (draining_ && in_flight_ == 0) {
+    draining_ = false;
+    Rewind(applied.through(), 0);
+  }
+  absl::btree_map<uint64_t, Error> refused;
+  for (const wire::NamesApplied::Refusal& refusal : applied.refusals()) {
+    refused[refusal.number()] = FromWire(refusal.failure()).Within("a change of names was refused");
+  }
+  Status outcome;
+  for (const wire::Names::Entry& entry : context_.log.Settle(applied.through())) {
+    const auto refusal = refused.find(entry.number());
+    Settle(entry, refusal == refused.end() ? nullptr : &refusal->second);
+    if (refusal == refused.end()) continue;
+    spdlog::error("{}", Printable(refusal->second.cause));
+    outcome = Fail(EIO, refusal->second.cause + "; see `nearfs status` and `nearfs salvage list`");
+    refusals_.push_back(refusal->second);
+    if (refusals_.size() > kMaxRefusalsKept) refusals_.pop_front();
+  }
+  if (!outcome) FailWaiters(outcome.error());
+  std::erase_if(waiters_, [&](const auto& waiter) {
+    const bool reached = waiter.first <= context_.log.settled();
+    if (reached) context_.events.Post([done = waiter.second] { done({}); });
+    return reached;
+  });
+  if (context_.log.size() == 0) careful_ = false;
+}
+
+void NameShipper::Settle(const wire::Names::Entry& entry, const Error* refusal) {
+  const Cast cast(context_.nodes, entry);
+  for (const wire::Name* name : {NameRemoved(entry.mutation()), NameSet(entry.mutation())}) {
+    if (name == nullptr || !cast[name->directory()].directory) continue;
+    cast[name->directory()].directory->Settle(name->name(), entry.number());
+  }
+  for (const Nodes::Locked& node : cast) {
+    if (node->naming.last < entry.number()) continue;  // It has had another XLD since.
+    if (refusal != nullptr) hooks_.on_refused(*node, node->naming.born_at == entry.number());
+    if (node->naming.last != entry.number()) continue;
+    node->naming.last = 0;
+    hooks_.on_settled(*node);
+  }
+}
+
+void NameShipper::Rewind(uint64_t position, int stretches) {
+  cursor_ = position;
+  in_flight_ -= stretches;
+  obstacle_ = {};
+}
+
+void NameShipper::OnAttached(const wire::NamesApplied& applied) {
+  draining_ = false;
+  Rewind(applied.through(), in_flight_);
+  OnApplied(applied, 0);
+}
+
+void NameShipper::Report(report::CacheStatus& status) const {
+  status.set_pending_names(context_.log.size());
+  for (const Error& refusal : refusals_) status.add_problems()->set_cause(refusal.cause);
+}
+
+}  // namespace nearfs::cache

@@ -1,0 +1,77 @@
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <optional>
+#include <vector>
+
+#include "cache/context.h"
+
+namespace nearfs::cache {
+
+// The part of write-back that puts the name log into batches, and settles it as the origin
+// answers. The log goes in order, which is also an order of its dependencies. Used only from the
+// event executor.
+class NameShipper {
+ public:
+  using Done = std::function<void(Status)>;
+
+  // The node is locked.
+  struct Hooks {
+    // The origin has all of the node's entries, or has refused them.
+    std::function<void(Node&)> on_settled;
+    // It has refused one, and revoked the node's XLD. The flag says that the node was never made.
+    std::function<void(Node&, bool stillborn)> on_refused;
+  };
+
+  NameShipper(Context& context, Hooks hooks) : context_(context), hooks_(std::move(hooks)) {}
+
+  // Adds the next stretch to an empty batch, if one is due. Or else names a file whose data must go
+  // first, because it is about to replace another.
+  std::optional<FileId> Fill(wire::Batch& batch);
+  // The last entry that has been put into a batch.
+  uint64_t cursor() const { return cursor_; }
+
+  // Makes all entries so far due.
+  void Expedite() { due_through_ = context_.log.last(); }
+  // Calls `done` once all entries so far are settled, or cannot be now.
+  void Await(Done done);
+  void FailWaiters(const Error& error);
+
+  // `sent_through` is where the batch's stretch ended, or zero at an attach.
+  void OnApplied(const wire::NamesApplied& applied, uint64_t sent_through);
+  // The stretches after `position` have not been sent after all.
+  void Rewind(uint64_t position, int stretches);
+  void OnAttached(const wire::NamesApplied& applied);
+
+  bool stalled() const { return careful_; }
+  void Report(report::CacheStatus& status) const;
+
+ private:
+  enum class Readiness : uint8_t { kReady, kWait, kNeedsData };
+  // The rename that the log has stopped at, and how long its source may hold it up.
+  struct Obstacle {
+    uint64_t number = 0;
+    store::Stamp stamp{};
+    uint64_t shipments_left = 0;
+  };
+
+  Readiness Examine(wire::Names::Entry& entry, bool first);
+  Readiness ExamineSource(const Node& source, uint64_t number, bool first);
+  void Settle(const wire::Names::Entry& entry, const Error* refusal);
+
+  Context& context_;
+  const Hooks hooks_;
+  uint64_t cursor_ = 0;
+  uint64_t due_through_ = 0;
+  int in_flight_ = 0;
+  Obstacle obstacle_;
+  // The origin has ignored a stretch, because it had refused data that a rename there needs. Until
+  // the log is empty, such renames wait for their data to be acknowledged.
+  bool careful_ = false;
+  bool draining_ = false;
+  std::vector<std::pair<uint64_t, Done>> waiters_;
+  std::deque<Error> refusals_;  // The latest, for status.
+};
+
+}  // namespace nearfs::cache
