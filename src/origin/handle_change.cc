@@ -121,21 +121,36 @@ Result<wire::Answer> Apply(Core& core, Asker asker, const Change& change, Change
   return Describe(core, asker.peer, change, outcome.value_or(state::Outcome()), before);
 }
 
+// What the holders of these XLDs have yet to write back may decide whether the change fails.
+Claims HeldElsewhere(Core& core, PeerId peer, const wire::Mutation& mutation) {
+  std::vector<FileId> files = {FileId{mutation.link().file()}};
+  for (const wire::Name* name : {NameSet(mutation), NameRemoved(mutation)}) {
+    if (name != nullptr) files.push_back(FileId{name->directory()});
+  }
+  Claims claims;
+  for (const FileId file : files) {
+    if (!core.table.Compatible(peer, file, Level::kData)) {
+      claims.push_back({.file = file, .access = Access::kRead});
+    }
+  }
+  return claims;
+}
+
 // Names may change while the request waits, so it is planned again when its turn comes.
 void Attempt(Core& core, Asker asker, std::shared_ptr<const Change> change, const Claims& cleared) {
   const IdPrefix prefix{core.sessions.Of(asker.peer).record.id_prefix()};
   Result<ChangePlan> plan = PlanChange(*core.tree, *core.catalog, prefix, change->mutation());
-  if (!plan) {
-    core.sessions.Answer(asker.peer, asker.request, Fail(plan.error()));
-  } else if (plan->claims == cleared) {
-    core.sessions.Answer(asker.peer, asker.request, Apply(core, asker, *change, *plan));
-  } else {
-    for (const auto& claim : plan->claims) core.delegations.NoteDemand(asker.peer, claim.file);
-    core.turns.Await(asker, plan->claims,
-                     [&core, asker, change = std::move(change), claims = plan->claims] {
-                       Attempt(core, asker, change, claims);
-                     });
+  const bool changes = plan && !plan->claims.empty();
+  Claims claims = changes ? plan->claims : HeldElsewhere(core, asker.peer, change->mutation());
+  if (claims.empty() || (changes && claims == cleared)) {
+    core.sessions.Answer(asker.peer, asker.request,
+                         plan ? Apply(core, asker, *change, *plan) : Fail(plan.error()));
+    return;
   }
+  for (const auto& claim : claims) core.delegations.NoteDemand(asker.peer, claim.file);
+  core.turns.Await(asker, claims, [&core, asker, change = std::move(change), claims] {
+    Attempt(core, asker, change, claims);
+  });
 }
 
 }  // namespace
