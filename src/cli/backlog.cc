@@ -11,7 +11,7 @@
 namespace nearfs::cli {
 
 bool HasPending(const report::CacheStatus& status) {
-  return status.dirty_files() > 0 || status.dirty_bytes() > 0;
+  return status.dirty_files() > 0 || status.dirty_bytes() > 0 || status.pending_names() > 0;
 }
 
 bool AllAtOrigin(const report::CacheStatus& status) {
@@ -20,7 +20,7 @@ bool AllAtOrigin(const report::CacheStatus& status) {
 
 std::string Headline(const report::CacheStatus& status) {
   if (AllAtOrigin(status)) return "All data is at the origin.";
-  const std::string pending = "Not yet at the origin: " + DescribeBacklog(status) + ".";
+  std::string pending = "Not yet at the origin: " + DescribeBacklog(status) + ".";
   if (status.salvaged_files() == 0) return pending;
   return fmt::format("In salvage: changes to {} that the origin could not take.{}",
                      Count(status.salvaged_files(), "file"),
@@ -28,7 +28,10 @@ std::string Headline(const report::CacheStatus& status) {
 }
 
 std::string DescribeBacklog(const report::CacheStatus& status) {
-  return FormatSize(status.dirty_bytes()) + " in " + Count(status.dirty_files(), "file");
+  std::string data =
+      FormatSize(status.dirty_bytes()) + " in " + Count(status.dirty_files(), "file");
+  if (status.pending_names() == 0) return data;
+  return data + " (and " + Count(status.pending_names(), "change") + " to names)";
 }
 
 std::optional<std::string> DescribeLeftovers(const report::CacheStatus& status,
@@ -55,7 +58,8 @@ std::optional<std::string> DescribeLeftovers(const report::CacheStatus& status,
 
 bool Patience::HasRunOut(const report::CacheStatus& status, Instant now) {
   if (status.written_back_bytes() > last_.written_back_bytes() ||
-      status.dirty_files() < last_.dirty_files() || status.xlds() < last_.xlds()) {
+      status.dirty_files() < last_.dirty_files() ||
+      status.pending_names() < last_.pending_names() || status.xlds() < last_.xlds()) {
     progressed_ = now;
   }
   if (status.connected()) connected_ = now;

@@ -18,7 +18,7 @@ bool AllAtOrigin(const report::CacheStatus& status);
 // The first line of `nearfs status`.
 std::string Headline(const report::CacheStatus& status);
 
-// "1.5 MiB in 3 files".
+// "1.5 MiB in 3 files", or "0 B in 0 files (and 2 changes to names)".
 std::string DescribeBacklog(const report::CacheStatus& status);
 
 // What a daemon that ended in this state has left undone, and what to do about it; nothing if all

@@ -57,6 +57,19 @@ TEST(BacklogTest, SalvageIsNeitherPendingNorAtTheOrigin) {
   EXPECT_THAT(Headline(status), AllOf(HasSubstr("In salvage"), HasSubstr("Not yet")));
 }
 
+TEST(BacklogTest, NamesAloneArePendingAndTheirDeliveryIsProgress) {
+  report::CacheStatus status;
+  status.set_connected(true);
+  status.set_pending_names(2);
+  EXPECT_FALSE(AllAtOrigin(status));
+  EXPECT_THAT(DescribeLeftovers(status, "/cache").value(), HasSubstr("2 changes to names"));
+  Instant now;
+  Patience patience(now);
+  EXPECT_FALSE(patience.HasRunOut(status, now));
+  status.set_pending_names(1);
+  EXPECT_FALSE(patience.HasRunOut(status, now + Patience::kWithoutProgress));
+}
+
 TEST(PatienceTest, LastsWhileWriteBackMovesButNotWhileOnlyTheBacklogGrows) {
   Instant now;
   Patience patience(now);
