@@ -2,6 +2,7 @@
 
 #include <pthread.h>
 
+#include <algorithm>
 #include <utility>
 
 namespace nearfs {
@@ -21,8 +22,20 @@ void ThreadPool::Post(Task task) {
     const MutexLock lock(mutex_);
     if (stopped_) return;
     ready_.push_back(std::move(task));
+    ready_by_ = {};
   }
   changed_.Signal();
+}
+
+void ThreadPool::PostLazily(Task task) {
+  constexpr Duration kLaziness = std::chrono::milliseconds(5);
+  const MutexLock lock(mutex_);
+  if (stopped_) return;
+  if (ready_.empty()) {
+    ready_by_ = SystemClock().Now() + kLaziness;
+    changed_.Signal();
+  }
+  ready_.push_back(std::move(task));
 }
 
 void ThreadPool::PostAfter(Duration delay, Task task) {
@@ -56,16 +69,19 @@ Task ThreadPool::Take() {
     const Instant now = SystemClock().Now();
     while (!timers_.empty() && timers_.begin()->first <= now) {
       ready_.push_back(std::move(timers_.extract(timers_.begin()).mapped()));
+      ready_by_ = {};
     }
-    if (!ready_.empty()) {
+    if (!ready_.empty() && ready_by_ <= now) {
       Task task = std::move(ready_.front());
       ready_.pop_front();
       return task;
     }
-    if (timers_.empty()) {
+    const Instant wake = std::min(ready_.empty() ? Instant::max() : ready_by_,
+                                  timers_.empty() ? Instant::max() : timers_.begin()->first);
+    if (wake == Instant::max()) {
       changed_.Wait(mutex_);
     } else {
-      changed_.WaitFor(mutex_, timers_.begin()->first - now);
+      changed_.WaitFor(mutex_, wake - now);
     }
   }
   return nullptr;

@@ -40,16 +40,17 @@ Step Acquirer::AwaitXld(Call& call, Node& node, bool insist) {
 }
 
 Result<std::optional<Stat>> Acquirer::Attributes(Call& call, Node& node, Look& look) {
+  // Opens of other types of file never reach us, so one that was removed may still be in use.
   if (Holds(context_, node, Level::kData) || ServesStale(context_, node) ||
-      (node.removed && node.attributes.is_directory())) {
+      (node.removed && node.described && !node.attributes.is_regular())) {
     node.used = context_.clock.Now();
     return StatFor(context_, node);
   }
   Asked& asked = node.asked;
   if (look.probe == 0) look.probe = asked.probes_sent + 1;
   if (asked.probes_answered >= look.probe && asked.probed) {
-    node.pages.size = std::max(node.pages.size, asked.probed->size);
-    return Stat{.file = node.id, .attributes = *asked.probed};
+    node.pages.size = std::max(node.pages.size, asked.probed->attributes.size);
+    return Stat{.file = node.id, .attributes = asked.probed->attributes};
   }
   if (auto step = AwaitSettled(call, node, Level::kData, Lack::kAttributes)) {
     return Parked<Stat>(*step);
@@ -158,8 +159,9 @@ void Acquirer::Ask(Node& node, bool Asked::* asked, Lack lack, wire::Request::Ac
       const wire::Grant& grant = answer.grants(0);
       // With a delegation that we have just returned, these could predate our last change.
       const bool good = grant.version() == 0 || grant.fresh();
-      answered->asked.probed =
-          good ? std::make_unique<nearfs::Attributes>(FromWire(grant.attributes())) : nullptr;
+      answered->asked.probed = good ? std::make_unique<Asked::Probed>(FromWire(grant.attributes()),
+                                                                      FromWire(grant.xattrs()))
+                                    : nullptr;
     }
     if (answer.synchronous_ms() > 0) {
       answered->delegation.synchronous_until =

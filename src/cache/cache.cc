@@ -6,6 +6,7 @@
 #include "cache/attachment.h"
 #include "cache/front.h"
 #include "cache/housekeeper.h"
+#include "cache/pins.h"
 #include "cache/recovery.h"
 #include "cache/status.h"
 
@@ -107,6 +108,9 @@ class Engine final : public Cache, public CacheEndpoint {
       Flush(kRootId, done);
     });
   }
+
+  Status Pin(std::span<const FileId> files) override { return cache::Pin(core_, files); }
+  Status Evict(std::span<const FileId> files) override { return cache::Evict(core_, files); }
 
   Result<report::SalvageList> ListSalvage() override { return core_.salvage.List(); }
   Result<report::SalvageList> ExportSalvage(int folder_fd) override {

@@ -66,11 +66,11 @@ void EditName(const Cast& cast, const wire::Name& name, const Node* file, uint64
   directory.content_version = Version{Raw(directory.delegation.grant)};
 }
 
-// False if the node has since come under another XLD, so that the entry is long settled.
+// False if the node no longer has that XLD, so that the entry is long settled.
 bool Restore(Context& context, Node& node, const state::LogEntry::Touched& touched) {
-  const GrantId grant{touched.grant()};
-  const bool held = node.delegation.level == Level::kExclusive;
-  if (held && node.delegation.grant != grant) return false;
+  if (node.delegation.level != Level::kExclusive || Raw(node.delegation.grant) != touched.grant()) {
+    return false;
+  }
   const Attributes told = FromWire(touched.attributes());
   if (told.is_regular() && node.stored) {
     // The rest goes with the bytes, which have a history of their own.
@@ -81,13 +81,13 @@ bool Restore(Context& context, Node& node, const state::LogEntry::Touched& touch
   }
   node.described = true;
   node.used = node.naming.changed = context.clock.Now();
-  if (!held) node.delegation = {.level = Level::kExclusive, .grant = grant, .granted = Instant()};
   node.delegation.guessed = false;
   return true;
 }
 
 void Bear(Context& context, Node& node, const Node& parent, const LogEntry& entry) {
   node.naming.born_at = entry.number();
+  node.xattrs.emplace();
   node.delegation.whole = true;
   node.device = parent.device;
   node.target = entry.mutation().create().target();
@@ -97,7 +97,7 @@ void Bear(Context& context, Node& node, const Node& parent, const LogEntry& entr
   }
   if (node.stored) return;
   node.version = node.content_version = Version{Raw(node.id)};
-  // Without its label the file is still in the log, and its first write tries again.
+  // If this fails, the file's first write tries again.
   std::ignore = Save(context.store, node);
 }
 
@@ -131,7 +131,10 @@ void Enact(Context& context, const state::LogEntry& logged, const Cast& cast) {
   const wire::Name* set = NameSet(entry.mutation());
   int index = 0;
   for (const Nodes::Locked& node : cast) {
-    if (Restore(context, *node, logged.touched(index++))) node->naming.last = entry.number();
+    const state::LogEntry::Touched& touched = logged.touched(index++);
+    if (!Restore(context, *node, touched)) continue;
+    node->naming.last = entry.number();
+    if (entry.mutation().has_set_xattr()) node->xattrs = FromWire(touched.xattrs());
   }
   if (const wire::Name* removed = NameRemoved(entry.mutation())) {
     EditName(cast, *removed, nullptr, entry.number());

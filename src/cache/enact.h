@@ -24,6 +24,7 @@ class Cast {
 state::LogEntry Foresee(const wire::Names::Entry& entry, const Cast& cast, const Attributes& made);
 
 // Brings the nodes up to date with an entry that has been logged: just now, or by an earlier mount.
+// It passes over those that do not have the XLD that the entry was made under.
 void Enact(Context& context, const state::LogEntry& logged, const Cast& cast);
 
 }  // namespace nearfs::cache

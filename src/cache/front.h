@@ -49,6 +49,12 @@ class Front final : public FileSystem {
                      Reply<const Stat&> reply) override {
     call->Start(op::SetAttributes(core_, file, change, std::move(reply)));
   }
+  void GetXattrs(const Call::Ptr& call, FileId file, Reply<const Xattrs&> reply) override {
+    call->Start(op::GetXattrs(core_, file, std::move(reply)));
+  }
+  void SetXattr(const Call::Ptr& call, wire::Mutation::SetXattr change, Reply<> reply) override {
+    call->Start(op::SetXattr(core_, std::move(change), std::move(reply)));
+  }
 
   void Open(const Call::Ptr& call, FileId file, OpenMode mode,
             Reply<const Opened&> reply) override {
@@ -63,7 +69,9 @@ class Front final : public FileSystem {
   void Write(const Call::Ptr& call, const WriteRequest& request, Reply<> reply) override {
     call->Start(op::Write(core_, request, std::move(reply)));
   }
-  Status Sync(FileId file, HandleId handle) override { return op::Sync(core_, file, handle); }
+  void Sync(const Call::Ptr& call, FileId file, HandleId handle, Reply<> reply) override {
+    call->Start(op::Sync(core_, file, handle, std::move(reply)));
+  }
   void Release(FileId file, HandleId handle) override { op::Release(core_, file, handle); }
 
   void SetLock(const Call::Ptr& call, FileId file, const Lock& lock, bool wait,

@@ -26,7 +26,7 @@ void Grants::Apply(const wire::Grant& grant, const wire::Request& request,
   if (grant.removed()) {
     ApplyRemoval(node);
     context_.waiting.Wake(node);
-    context_.nodes.EraseIfIdle(locked);
+    context_.nodes.EraseIfRemoved(locked);
     return;
   }
   if (node.delegation.level == Level::kExclusive) {
@@ -36,6 +36,9 @@ void Grants::Apply(const wire::Grant& grant, const wire::Request& request,
     if (grant.fresh()) {
       Delegate(node, grant);
       node.delegation.guessed = request.acquire().guess();
+    } else if (grant.level() != wire::LEVEL_NONE && node.delegation.level == Level::kNone) {
+      // As a rule our return is on its way. But a crash can lose the XLD that a file was born with.
+      Disown(node, grant);
     }
     // A failure shows when the store is next used for this node.
     if (node.stored || node.delegation.level == Level::kExclusive) {
@@ -49,11 +52,19 @@ void Grants::Apply(const wire::Grant& grant, const wire::Request& request,
   }
   node.missing_until = {};
   node.device = grant.device();
+  if (node.naming.last == 0 || !node.xattrs) node.xattrs = FromWire(grant.xattrs());
   if (node.naming.last == 0) node.parked = grant.parked();
   seen_parked_ |= grant.parked();
   node.open_elsewhere = grant.open_elsewhere();
   if (node.waiters.empty()) recalls_.YieldIfNameless(node);
   context_.waiting.Wake(node);
+}
+
+void Grants::Disown(Node& node, const wire::Grant& grant) {
+  wire::Return& unwanted = *context_.session.Returns().add_returns();
+  unwanted.set_file(grant.file());
+  unwanted.set_number(grant.number());
+  unwanted.set_open(node.opens.reported = node.opens.all > 0);
 }
 
 void Grants::ApplyRemoval(Node& node) {
@@ -72,11 +83,7 @@ void Grants::ApplyUnderXld(Node& node, const wire::Grant& grant, const wire::Req
                            const wire::Answer& answer) {
   if (grant.fresh() && request.acquire().resume() == 0) {
     // Our XLD is void, and nothing may take its place until its changes are dealt with.
-    wire::Return& unwanted = *context_.session.Returns().add_returns();
-    unwanted.set_file(grant.file());
-    unwanted.set_number(grant.number());
-    unwanted.set_open(node.opens.reported = node.opens.all > 0);
-    return;
+    return Disown(node, grant);
   }
   if (!grant.fresh() && GrantId{grant.number()} != node.delegation.grant) return;
   const Attributes told = FromWire(grant.attributes());

@@ -23,6 +23,7 @@ class Grants {
 
  private:
   void Apply(const wire::Grant& grant, const wire::Request& request, const wire::Answer& answer);
+  void Disown(Node& node, const wire::Grant& grant);
   void ApplyRemoval(Node& node);
   void ApplyUnderXld(Node& node, const wire::Grant& grant, const wire::Request& request,
                      const wire::Answer& answer);

@@ -24,9 +24,11 @@ void KernelCaches::DropAll(Node& node, Task done) {
 
 void KernelCaches::DropWritten(Node& node, Range range, uint64_t old_size, Task done) {
   node.pages.size_shown = old_size;
+  node.pages.written = range;
   Task finish = [this, id = node.id, done = std::move(done)]() mutable {
     if (const Nodes::Locked written = nodes_.Find(id)) {
       written->pages.size_shown.reset();
+      written->pages.written = {};
       TellSize(*written);
     }
     done();

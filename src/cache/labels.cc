@@ -18,7 +18,7 @@ store::Label LabelOf(const Node& node, const Attributes& attributes, Version con
   if (held) file.set_xld(Raw(delegation.grant));
   if (held) file.set_born_at(node.naming.born_at);
   file.set_without_locks(held && delegation.without_locks);
-  return {.bytes = file.SerializeAsString(), .held = held};
+  return {.bytes = file.SerializeAsString(), .held = held, .pinned = node.pinned};
 }
 
 Result<std::optional<state::File>> ReadLabel(store::Store& store, FileId key) {
@@ -26,11 +26,13 @@ Result<std::optional<state::File>> ReadLabel(store::Store& store, FileId key) {
   if (!info) return std::nullopt;
   state::File label;
   if (!label.ParseFromString(info->label.bytes)) return Fail(EIO, "a file's label is damaged");
+  label.set_pinned(info->label.pinned);
   return label;
 }
 
 void Restore(const state::File& label, Node& node) {
   node.described = node.stored = true;
+  node.pinned = label.pinned();
   node.attributes = FromWire(label.attributes());
   node.version = Version{label.version()};
   node.content_version = Version{label.content_version()};

@@ -12,6 +12,8 @@ using LogEntry = wire::Names::Entry;
 
 // Far below the limit of any file system.
 constexpr uint32_t kMaxLinks = 100;
+// Some keep all of a file's extended attributes in one block, with those that we do not see.
+constexpr size_t kMaxLocalXattrBytes = 3 * kKiB;
 // The log waits for the data of a file that replaces another, and all later names wait with it.
 constexpr uint64_t kMaxReplacingBytes = 8 * kMiB;
 
@@ -29,7 +31,7 @@ std::optional<LogEntry> Draft(Core& core, const wire::Mutation& mutation) {
   LogEntry entry;
   *entry.mutable_mutation() = mutation;
   entry.set_subject(mutation.create().file() | mutation.link().file() |
-                    mutation.set_attributes().file());
+                    mutation.set_attributes().file() | mutation.set_xattr().file());
   if (mutation.has_remove()) entry.set_victim(Raw(*at_removed));
   if (mutation.has_rename()) {
     entry.set_subject(Raw(*at_removed));
@@ -80,8 +82,12 @@ bool MayUseSubject(Core& core, const LogEntry& entry, const Node& subject) {
   const wire::Mutation::SetAttributes& set = mutation.set_attributes();
   const bool directory = subject.attributes.is_directory();
   if (!MayTouch(core, subject)) return false;
+  if (mutation.has_set_xattr())
+    return subject.xattrs && core.folder.limits().xattrs() &&
+           (!directory || subject.delegation.whole);
   if (mutation.has_link()) return !directory && subject.attributes.nlink < kMaxLinks;
   if (mutation.has_set_attributes()) {
+    if (ShutsOriginOut(core, mutation)) return false;
     const bool permissions = set.has_mode() || set.has_uid() || set.has_gid();
     return !subject.attributes.is_regular() && !set.has_size() &&
            (!directory || !permissions || subject.delegation.whole);
@@ -142,6 +148,13 @@ std::optional<Attributes> Foretell(Core& core, const wire::Mutation& mutation, c
   return made;
 }
 
+// Power loss must not keep the entry by which a file replaces another, and lose the file's data.
+Status CommitData(Core& core, FileId file) {
+  FileId key{};
+  if (const Nodes::Locked node = core.nodes.Find(file); node && node->dirt.any) key = node->key;
+  return key == kNoFile ? Status() : core.store.Commit(key);
+}
+
 bool OnOneDevice(const LogEntry& entry, const Cast& cast) {
   return entry.mutation().has_create() || std::ranges::all_of(cast, [&](const Nodes::Locked& node) {
            return node->device == (*cast.begin())->device;
@@ -149,6 +162,11 @@ bool OnOneDevice(const LogEntry& entry, const Cast& cast) {
 }
 
 }  // namespace
+
+bool ShutsOriginOut(Core& core, const wire::Mutation& mutation) {
+  const wire::Mutation::SetAttributes& set = mutation.set_attributes();
+  return !core.folder.privileged() && set.has_mode() && (set.mode() & S_IXUSR) == 0;
+}
 
 std::optional<FileId> Recollect(Core& core, const wire::Name& name) {
   return Find(*core.nodes.Lock(FileId{name.directory()}), name);
@@ -162,6 +180,7 @@ Result<bool> ChangeLocally(Core& core, const wire::Mutation& mutation) {
     return false;
   std::optional<LogEntry> entry = Draft(core, mutation);
   if (!entry) return false;
+  if (entry->victim() != 0) NEARFS_TRY(CommitData(core, FileId{entry->subject()}));
   const Cast cast(core.nodes, *entry);
   if (!OwnsNames(core, *entry, cast)) return false;
   NEARFS_TRY(CheckNames(*entry, cast));
@@ -189,14 +208,24 @@ Result<bool> ChangeLocally(Core& core, const wire::Mutation& mutation) {
   }
 
   state::LogEntry logged = Foresee(*entry, cast, *made);
+  if (mutation.has_set_xattr()) {
+    Xattrs xattrs = cast[entry->subject()].xattrs.value_or(Xattrs());
+    NEARFS_TRY(Apply(mutation.set_xattr(), xattrs));
+    if (BytesOf(xattrs) > kMaxLocalXattrBytes) return false;
+    *logged.mutable_touched(0)->mutable_xattrs() = ToWire(xattrs);
+  }
   if (const Status appended = core.log.Append(logged); !appended) {
     if (appended.error().code == EAGAIN) return false;
     return Fail(appended.error());
   }
+  if (name != nullptr) {
+    cast[entry->subject()].delegation = {.level = Level::kExclusive,
+                                         .grant = GrantId{entry->subject()}};
+  }
   Enact(core, logged, cast);
   core.last_change = core.clock.Now();
   if (name != nullptr) {
-    core.events.Post([&core, id = FileId{entry->subject()}] { core.recalls.NoteXld(id); });
+    core.events.PostLazily([&core, id = FileId{entry->subject()}] { core.recalls.NoteXld(id); });
   }
   return true;
 }

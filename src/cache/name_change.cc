@@ -21,7 +21,8 @@ FileId KeepClosed(Core& core, FileId file) {
 FileId PlaceOf(const wire::Mutation& mutation) {
   const wire::Name* name = NameRemoved(mutation);
   if (name == nullptr) name = NameSet(mutation);
-  return FileId{name != nullptr ? name->directory() : mutation.set_attributes().file()};
+  return FileId{name != nullptr ? name->directory()
+                                : mutation.set_attributes().file() | mutation.set_xattr().file()};
 }
 
 }  // namespace
@@ -98,6 +99,7 @@ void NameChange::Fence(Core& core) {
     // Its other names may be out of the origin's sight, and must not miss its changes.
     if (id == victim_ && node->attributes.nlink > 1) after_data_.push_back(id);
   }
+  after_all_ = ShutsOriginOut(core, mutation_);
   // Whether a directory is empty may depend on entries for it, which we could not look up.
   after_names_ |= mutation_.remove().directory() && victim_ == kNoFile;
 }
@@ -108,6 +110,12 @@ Result<bool> NameChange::AwaitDependencies(Core& core, Call& call) {
     if (flushed_.get() == nullptr) return false;
     NEARFS_TRY(*flushed_.get());
     flushed_.Reset();
+  }
+  if (std::exchange(after_all_, false)) {
+    core.events.Post(
+        [&core, deliver = flushed_.Start(call)] { core.write_back.FlushAll(deliver); });
+    core.waiting.Note(call, PlaceOf(mutation_), Lack::kWriteBack);
+    return false;
   }
   FileId file{};
   while (file == kNoFile && !after_data_.empty()) {

@@ -8,9 +8,10 @@
 
 namespace nearfs::cache {
 
-// One change to names, or to the attributes of what is not a regular file, by whichever way is
-// open. It is local if the cache holds every XLD. If not, the synchronous way costs no more than
-// asking for them would, and its answer brings the directory's XLD for the next time.
+// One change to names, to extended attributes or to the attributes of what is not a regular file,
+// by whichever way is open. It is local if the cache holds every XLD. If not, the synchronous way
+// costs no more than asking for them would, and its answer brings the directory's XLD for the next
+// time.
 class NameChange {
  public:
   explicit NameChange(wire::Mutation mutation) : mutation_(std::move(mutation)) {}
@@ -33,6 +34,7 @@ class NameChange {
   FileId victim_{};
   std::shared_ptr<void> fence_;
   bool after_names_ = false;
+  bool after_all_ = false;
   std::vector<FileId> after_data_;
   Pending<Status> flushed_;
   SynchronousChange remote_;

@@ -26,15 +26,9 @@ Result<NameLog::Recovered> NameLog::Open(std::vector<FileId> segments) {
   const MutexLock lock(mutex_);
   std::ranges::sort(segments);
   Recovered recovered;
-  for (const FileId key : segments) {
-    if (const Status loaded = Load(key, recovered); !loaded) {
-      // What the lost entries made is then unknown to the origin, and its data goes to salvage.
-      spdlog::error("part of the log of names is lost: {}", loaded.error().Message());
-      recovered.known_through = std::numeric_limits<uint64_t>::max();
-      NEARFS_TRY(store_.Reset(key, {.label = SegmentLabel(trimmed_)}));
-      segments_.push_back({.key = key});
-    }
-  }
+  for (const FileId key : segments) NEARFS_TRY(Load(key, recovered));
+  // What lost entries made is unknown to the origin, and its data goes to salvage.
+  if (loss_) recovered.known_through = std::numeric_limits<uint64_t>::max();
   settled_ = last_ = trimmed_.load();
   std::erase_if(recovered.entries,
                 [&](const state::LogEntry& logged) { return logged.entry().number() <= settled_; });
@@ -50,17 +44,28 @@ Status NameLog::Load(FileId key, Recovered& recovered) {
   trimmed_ = std::max<uint64_t>(trimmed_, label->segment().settled());
   recovered.known_through = std::max(recovered.known_through, Raw(key) - kSegmentBits - 1);
   std::string bytes(info->size, '\0');
-  NEARFS_ASSIGN(const bool whole, store_.Read(key, 0, bytes));
+  if (store_.Read(key, 0, bytes) != true) {
+    uint64_t sound = 0;
+    while (sound + kBlockBytes <= bytes.size() &&
+           store_.Read(key, sound, std::span(bytes).subspan(sound, kBlockBytes)) == true) {
+      sound += kBlockBytes;
+    }
+    bytes.resize(sound);
+  }
   google::protobuf::io::ArrayInputStream input(bytes.data(), static_cast<int>(bytes.size()));
-  Segment segment{.key = key, .bytes = bytes.size()};
+  Segment segment{.key = key, .bytes = info->size};
   bool at_end = false;
   for (state::LogEntry logged;
-       whole && google::protobuf::util::ParseDelimitedFromZeroCopyStream(&logged, &input, &at_end);
+       google::protobuf::util::ParseDelimitedFromZeroCopyStream(&logged, &input, &at_end);
        logged.Clear()) {
     segment.last = logged.entry().number();
     recovered.entries.push_back(logged);
   }
-  if (!at_end) return Fail(EIO, "a segment is damaged");
+  segment.damaged = !at_end || bytes.size() < info->size;
+  if (segment.damaged) {
+    loss_ = {.code = EIO, .cause = "some changes to names were lost to damage on the cache's disk"};
+    spdlog::error("{}", loss_->cause);
+  }
   segments_.push_back(segment);
   stored_bytes_ += segment.bytes;
   return {};
@@ -72,7 +77,7 @@ Status NameLog::Append(state::LogEntry& entry) {
   const std::optional<FileId> number = folder_.NewFileId();
   if (!number || entries_.size() >= kMaxEntries) return Fail(EAGAIN);
   entry.mutable_entry()->set_number(Raw(*number));
-  if (segments_.empty() || segments_.back().bytes >= kSegmentBytes) {
+  if (segments_.empty() || segments_.back().bytes >= kSegmentBytes || segments_.back().damaged) {
     NEARFS_TRY(BeginSegment(Raw(*number)));
   }
   std::string bytes;

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <deque>
+#include <optional>
 #include <vector>
 
 #include "cache/folder.h"
@@ -48,6 +49,8 @@ class NameLog {
   // Frees the room of entries up to `through`, whose effects must be durable without them.
   void Trim(uint64_t through);
 
+  // Set by Open, if part of the log could not be read.
+  const std::optional<Error>& loss() const { return loss_; }
   uint64_t last() const { return last_; }
   uint64_t settled() const { return settled_; }
   uint64_t trimmed() const { return trimmed_; }
@@ -63,6 +66,7 @@ class NameLog {
     FileId key{};
     uint64_t bytes = 0;
     uint64_t last = 0;
+    bool damaged = false;
   };
 
   Status Load(FileId key, Recovered& recovered) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -73,6 +77,7 @@ class NameLog {
   store::Store& store_;
   Folder& folder_;
   Clock& clock_;
+  std::optional<Error> loss_;
   Mutex mutex_;
   std::deque<Logged> entries_ ABSL_GUARDED_BY(mutex_);
   std::deque<Segment> segments_ ABSL_GUARDED_BY(mutex_);

@@ -112,6 +112,14 @@ void NameShipper::OnApplied(const wire::NamesApplied& applied, uint64_t sent_thr
   }
   Status outcome;
   for (const wire::Names::Entry& entry : context_.log.Settle(applied.through())) {
+    if (applied.doubtful()) {
+      const wire::Name* set = NameSet(entry.mutation());
+      const wire::Name* name = set != nullptr ? set : NameRemoved(entry.mutation());
+      refused.try_emplace(entry.number(), ESTALE,
+                          "another copy of this cache folder has been mounted, so a change to " +
+                              (name != nullptr ? Printable(name->name()) : "attributes") +
+                              " may not have been made");
+    }
     const auto refusal = refused.find(entry.number());
     Settle(entry, refusal == refused.end() ? nullptr : &refusal->second);
     if (refusal == refused.end()) continue;
@@ -158,6 +166,7 @@ void NameShipper::OnAttached(const wire::NamesApplied& applied) {
 
 void NameShipper::Report(report::CacheStatus& status) const {
   status.set_pending_names(context_.log.size());
+  if (const auto& loss = context_.log.loss()) status.add_problems()->set_cause(loss->cause);
   for (const Error& refusal : refusals_) status.add_problems()->set_cause(refusal.cause);
 }
 

@@ -58,7 +58,11 @@ struct Asked {
   // before they were asked for, so the questions are counted.
   uint32_t probes_sent = 0;
   uint32_t probes_answered = 0;
-  std::unique_ptr<Attributes> probed;
+  struct Probed {
+    Attributes attributes;
+    Xattrs xattrs;
+  };
+  std::unique_ptr<Probed> probed;
   // So may single names.
   struct Passed {
     uint32_t list = 0;
@@ -86,6 +90,7 @@ struct KernelPages {
   // The size before a write whose pages are being dropped. Told of the new one too soon, the kernel
   // would serve the zeros with which it padded the old last page.
   std::optional<uint64_t> size_shown;
+  Range written;  // By that write. Pages that are forced out meanwhile have older bytes there.
 
   bool any() const { return given != dropped; }
 };
@@ -160,11 +165,14 @@ struct Node {
   bool stored = false;  // The store's bytes for this file are those of `content_version`.
   uint64_t device = 0;
   std::string target;
+  // Not known for a while after a restart, as labels do not have them.
+  std::optional<Xattrs> xattrs;
   std::unique_ptr<Directory> directory;
   std::unique_ptr<OfflineDirectory> offline_directory;
   FileId parent{};   // Exact for a directory.
   std::string name;  // Only for reports.
 
+  bool pinned = false;
   bool listed = false;  // A program has read the directory, and may be going through it.
   bool removed = false;
   bool parked = false;

@@ -70,6 +70,11 @@ class Nodes {
   // A key in the store that no file has.
   FileId NewAlias();
 
+  // The same, for a regular file that has been removed. Others may still be asked about.
+  void EraseIfRemoved(const Locked& node) {
+    if (node->removed && node->attributes.is_regular()) EraseIfIdle(node);
+  }
+
   // From the names that lookups have left, so only for reports. Empty if not known.
   std::string PathOf(FileId id);
   size_t size() const { return size_; }

@@ -96,6 +96,20 @@ std::optional<Step> AwaitRight(Core& core, Call& call, Node& node, const ReadReq
   return std::nullopt;
 }
 
+Status CommitFile(Core& core, FileId file, HandleId handle) {
+  Status outcome;
+  FileId dirty_key{};  // Whatever is not dirty is durable at the origin.
+  {
+    const Nodes::Locked node = core.nodes.Lock(file);
+    outcome = CheckHandle(*node, handle);
+    if (std::exchange(node->lost_writes, false)) outcome = Fail(EIO, "changes went to salvage");
+    if (node->dirt.any) dirty_key = node->key;
+  }
+  if (dirty_key != kNoFile) NEARFS_TRY(core.store.Commit(dirty_key));
+  NEARFS_TRY(core.log.Commit());  // A file is of no use without the names that lead to it.
+  return outcome;
+}
+
 void ReportClose(Core& core, FileId file) {
   const Nodes::Locked node = core.nodes.Find(file);
   if (!node || node->opens.all > 0) return;
@@ -143,18 +157,15 @@ Attempt Read(Core& core, ReadRequest request, Reply<const ReadReply&> reply) {
   };
 }
 
-Status Sync(Core& core, FileId file, HandleId handle) {
-  Status outcome;
-  FileId dirty_key{};  // Whatever is not dirty is durable at the origin.
-  {
-    const Nodes::Locked node = core.nodes.Lock(file);
-    outcome = CheckHandle(*node, handle);
-    if (std::exchange(node->lost_writes, false)) outcome = Fail(EIO, "changes went to salvage");
-    if (node->dirt.any) dirty_key = node->key;
-  }
-  if (dirty_key != kNoFile) NEARFS_TRY(core.store.Commit(dirty_key));
-  NEARFS_TRY(core.log.Commit());  // A file is of no use without the names that lead to it.
-  return outcome;
+Attempt Sync(Core& core, FileId file, HandleId handle, Reply<> reply) {
+  return [&core, file, handle, reply = std::move(reply),
+          commitment = Commitment()](Call& call) mutable -> Step {
+    if (!call.has_waited()) NEARFS_TRY(CommitFile(core, file, handle));
+    // In write-around mode, this is where stores through a mapping wait for the origin.
+    Step step = commitment.Await(core, call, file, kNoFile, /*sync=*/false);
+    if (step == Progress::kDone) reply();
+    return step;
+  };
 }
 
 void Release(Core& core, FileId file, HandleId handle) {

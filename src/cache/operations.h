@@ -31,12 +31,16 @@ Attempt Rename(Core& core, Name from, Name to, bool no_replace, Reply<bool> repl
 Attempt Open(Core& core, FileId file, OpenMode mode, FileId directory,
              Reply<Node&, const Node*, const Opened&> reply);
 Attempt Read(Core& core, ReadRequest request, Reply<const ReadReply&> reply);
-Status Sync(Core& core, FileId file, HandleId handle);
+Attempt Sync(Core& core, FileId file, HandleId handle, Reply<> reply);
 void Release(Core& core, FileId file, HandleId handle);
 
 // write_ops.cc
 Attempt Write(Core& core, const WriteRequest& request, Reply<> reply);
 Attempt SetAttributes(Core& core, FileId file, AttributeChange change, Reply<const Stat&> reply);
+
+// xattr_ops.cc
+Attempt GetXattrs(Core& core, FileId file, Reply<const Xattrs&> reply);
+Attempt SetXattr(Core& core, wire::Mutation::SetXattr change, Reply<> reply);
 
 // lock_ops.cc
 Attempt SetLock(Core& core, FileId file, Lock lock, bool wait, Reply<> reply);

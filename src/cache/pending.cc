@@ -36,7 +36,7 @@ Progress SynchronousChange::Send(Context& context, Call& call, wire::Mutation mu
       const Nodes::Locked node = context.nodes.Lock(closed);
       --node->opens.removals;
       context.waiting.Wake(*node);
-      if (node->removed) context.nodes.EraseIfIdle(node);
+      context.nodes.EraseIfRemoved(node);
     }
     if (deliver(answer)) return;
     // The caller was killed and the change happened all the same, which the kernel does not know.

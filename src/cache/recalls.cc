@@ -137,6 +137,7 @@ void Recalls::OnProbe(const wire::Probe& probe) {
       return;
     }
     *answer.mutable_attributes() = ToWire(node->attributes);
+    *answer.mutable_xattrs() = ToWire(node->xattrs.value_or(Xattrs()));
   }
   *context_.session.Returns().add_probes() = std::move(answer);
 }
@@ -174,7 +175,7 @@ void Recalls::ReviewAll() {
 Instant Recalls::IdleAt(const Node& node) const {
   const Instant now = context_.clock.Now();
   const bool may_be_mapped = node.opens.mapping > 0 && node.pages.any();
-  if (context_.mode == Mode::kWriteAround && !may_be_mapped) return now;
+  if (context_.mode == Mode::kWriteAround && !may_be_mapped) return {};
   const Duration patience = context_.options.xld_idle;
   if (!IsUnused(node)) return now + std::min(patience, kBriefly) / 2 + Duration(1);
   if (node.delegation.guessed) {
@@ -214,7 +215,7 @@ void Recalls::Advance(FileId file) {
   if (!node || !node->delegation.surrender || node->delegation.surrender->busy) return;
   const bool evict = node->delegation.surrender->evict;
   Advance(*node, *node->delegation.surrender);
-  if (evict || node->removed) context_.nodes.EraseIfIdle(node);
+  evict ? context_.nodes.EraseIfIdle(node) : context_.nodes.EraseIfRemoved(node);
 }
 
 void Recalls::Advance(Node& node, Surrender& surrender) {

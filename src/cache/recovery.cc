@@ -39,14 +39,14 @@ Status Recover(Core& core) {
     const Nodes::Locked node = core.nodes.Lock(label.file() == 0 ? key : FileId{label.file()});
     node->key = key;
     Restore(label, *node);
+    // Enact sets it again if the entry is there. If not, the origin must judge the claim.
+    if (core.log.loss()) node->naming.born_at = 0;
     held.insert(node->id);
     NEARFS_ASSIGN(const store::Backlog backlog, core.store.BacklogOf(key));
     if (backlog.dirty) dirty.push_back(node->id);
   }
   for (const state::LogEntry& logged : log.entries) {
-    const Cast cast(core.nodes, logged.entry());
-    Enact(core, logged, cast);
-    for (const Nodes::Locked& node : cast) held.insert(node->id);
+    Enact(core, logged, Cast(core.nodes, logged.entry()));
   }
 
   for (const FileId id : held) {

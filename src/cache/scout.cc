@@ -10,6 +10,7 @@ namespace nearfs::cache {
 namespace {
 
 constexpr Duration kRunEndsAfter = std::chrono::seconds(3);
+constexpr Duration kRevisitAfter = std::chrono::seconds(1);
 constexpr int kMissesBeforeGuessing = 3;
 // Each further miss shows that the guess was right but too small, and allows a larger one.
 constexpr int64_t kFirstRequests = 1000;
@@ -43,8 +44,13 @@ void Scout::OnMiss(Need need, FileId directory, FileId victim) {
   if (run.seen.insert(run.scope).second && run.scope != directory) {
     run.queue.push_back({.file = run.scope, .directory = true});
   }
-  run.seen.insert(directory);
-  run.queue.push_front({.file = directory, .directory = true, .missed = true, .urgent = true});
+  // Misses that no guess can prevent must not each cost a pass over the directory.
+  if (run.revisited != directory || now - run.revisited_at >= kRevisitAfter) {
+    run.revisited = directory;
+    run.revisited_at = now;
+    run.seen.insert(directory);
+    run.queue.push_front({.file = directory, .directory = true, .missed = true, .urgent = true});
+  }
   Pump();
 }
 

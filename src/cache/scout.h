@@ -44,6 +44,8 @@ class Scout {
     FileId scope{};
     FileId above_scope{};
     Instant last_miss;
+    FileId revisited{};
+    Instant revisited_at;
     int misses = 0;
     int64_t requests_left = 0;
     int64_t bytes_left = 0;

@@ -73,6 +73,7 @@ report::CacheStatus Report(Core& core) {
 
   const store::Usage usage = core.store.GetUsage();
   status.set_cache_used_bytes(usage.used_bytes);
+  status.set_pinned_bytes(usage.pinned_bytes);
   status.set_cache_capacity_bytes(usage.capacity_bytes);
   if (usage.failure) status.add_problems()->set_cause(usage.failure->Message());
   core.write_back.Report(status);

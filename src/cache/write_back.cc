@@ -32,7 +32,7 @@ void WriteBack::NoteChange(Node& node) {
   if (!std::exchange(dirt.any, true)) {
     dirt.since = dirt.last;
     ++dirty_files_;
-    context_.events.Post([this, id = node.id] {
+    context_.events.PostLazily([this, id = node.id] {
       if (context_.nodes.Lock(id)->dirt.any) files_.try_emplace(id);
     });
   }
@@ -44,17 +44,23 @@ void WriteBack::NoteChange(Node& node) {
 
 void WriteBack::Hurry(Node& node) {
   if (!node.dirt.any || std::exchange(node.dirt.hurried, true)) return;
-  context_.events.Post([this, id = node.id] { Enqueue(id, /*first=*/false); });
+  Task start = [this, id = node.id] { Enqueue(id, /*first=*/false); };
+  // A file that is still in the name log waits for that in any case.
+  if (node.naming.last != 0) return context_.events.PostLazily(std::move(start));
+  context_.events.Post(std::move(start));
 }
 
 void WriteBack::Relieve() {
   if (relieving_.exchange(true)) return;
   // The pause lets one pass over the files serve many writes.
-  context_.events.PostAfter(std::chrono::milliseconds(5), [this] {
+  const auto pause = std::chrono::microseconds(5000 + (5 * dirty_files_));
+  context_.events.PostAfter(pause, [this] {
     relieving_ = false;
     names_.Expedite();
     SchedulePump();
-    for (const auto& [id, file] : files_) Enqueue(id, /*first=*/false);
+    for (const auto& [id, file] : files_) {
+      if (!file.queued && !file.deferred) Enqueue(id, /*first=*/false);
+    }
   });
 }
 
@@ -410,6 +416,7 @@ void WriteBack::Settle(Node& node, const Part& part, const wire::Applied::Refusa
     SetRefusal(node, cleaned.error());
     return;
   }
+  SetRefusal(node, std::nullopt);
   for (const Range range : receipt.ranges) shipped_bytes_ += range.size();
   Review(node);
 }

@@ -43,7 +43,6 @@ class FileChange {
     node.attributes = attributes;
     node.content_version = content_version;
     node.pages.size = std::max(node.pages.size, attributes.size);
-    node.pages.size_shown.reset();
     node.delegation.guessed = false;
     node.used = core.clock.Now();
     core.write_back.NoteChange(node);
@@ -73,6 +72,12 @@ class FileChange {
 
 // Content that is changed under an XLD takes the number of the grant as its version.
 Version ChangedVersion(const Node& node) { return Version{Raw(node.delegation.grant)}; }
+
+// Under a void XLD too: they then share the fate of the file's other changes.
+bool AcceptsPages(const Node& node) {
+  const std::optional<Surrender>& surrender = node.delegation.surrender;
+  return node.delegation.level == Level::kExclusive && !(surrender && surrender->frozen);
+}
 
 uint64_t SectorsFor(uint64_t bytes) { return RoundUp(bytes, kBlockBytes) / kSectorBytes; }
 
@@ -108,16 +113,21 @@ class WriteAttempt {
     request_.data = *kept_;
   }
 
+  Status KeepNewerBytes(const Node& node) {
+    const Range newer =
+        node.pages.written.Intersect(Range::At(request_.offset, request_.data.size()));
+    if (newer.empty()) return {};
+    KeepData();
+    NEARFS_TRY(
+        core_.store.Read(node.key, newer.begin,
+                         std::span(*kept_).subspan(newer.begin - request_.offset, newer.size())));
+    return {};
+  }
+
   // Done if the write has been applied here.
   Step Begin(Call& call, Node& node) {
-    const std::optional<Surrender>& surrender = node.delegation.surrender;
-    if (request_.from_pages) {
-      // Under a void XLD too: they then share the fate of the file's other changes.
-      const bool frozen = surrender && surrender->frozen;
-      if (node.delegation.level == Level::kExclusive && !frozen) return Apply(call, node);
-    } else {
-      NEARFS_TRY(CheckHandle(node, request_.handle));
-    }
+    if (request_.from_pages && AcceptsPages(node)) return Apply(call, node);
+    if (!request_.from_pages) NEARFS_TRY(CheckHandle(node, request_.handle));
     NEARFS_ASSIGN(const Way way, change_.Choose(core_, call, node, request_.from_pages));
     if (way == Way::kParked) return Progress::kParked;
     if (way == Way::kLocal)
@@ -153,6 +163,9 @@ class WriteAttempt {
     if (request_.from_pages) {  // A mapping cannot make a file longer.
       request_.data = request_.data.substr(0, next.size - std::min(next.size, request_.offset));
       if (request_.data.empty()) return Progress::kDone;
+      NEARFS_TRY(KeepNewerBytes(node));
+    } else {
+      node.pages.size_shown.reset();
     }
     const Range range = Range::At(request_.offset, request_.data.size());
     if (range.end > core_.folder.max_file_bytes()) return Fail(EFBIG);
@@ -250,6 +263,8 @@ class SetAttributesAttempt {
       of_other_type_.emplace(ToMutation(file_, wanted_));
       return Progress::kDone;
     }
+    // The kernel holds dirty pages back during a truncation, and a surrender waits for them.
+    if (wanted_.size && node.opens.mapping > 0 && AcceptsPages(node)) return Apply(node);
     NEARFS_ASSIGN(const Way way, change_.Choose(core_, call, node, /*needs_xld=*/false));
     if (way == Way::kParked) return Progress::kParked;
     if (way == Way::kLocal) return Apply(node);
@@ -271,6 +286,7 @@ class SetAttributesAttempt {
 
     if (!node.stored) NEARFS_TRY(Save(core_.store, node));
     NEARFS_TRY(core_.store.Resize(node.key, next.size, LabelOf(node, next, version)));
+    node.pages.size_shown.reset();
     Fetcher::Supersede(node, {.begin = next.size, .end = kWholeFile.end});
     change_.Applied(core_, node, next, version);
     return Progress::kDone;

@@ -2,8 +2,10 @@ nearfs_part(cli
   SOURCES admin_client.cc backlog.cc check_command.cc command.cc confirm.cc daemon_folder.cc
           enrol.cc flush_command.cc log.cc mode.cc mode_command.cc mount_admin.cc mount_command.cc
           mount_daemon.cc mount_table.cc mountpoint.cc origin_admin.cc origin_command.cc
-          origin_daemon.cc output.cc peer_command.cc places.cc process.cc readers.cc
-          salvage_command.cc site.cc status_command.cc units.cc unmount_command.cc xld_command.cc
+          origin_daemon.cc output.cc peer_command.cc places.cc process.cc progress_bar.cc
+          readers.cc
+          salvage_command.cc selection.cc site.cc status_command.cc units.cc
+          unmount_command.cc warm_command.cc xld_command.cc
   PUBLIC nearfs_rpc
   PRIVATE nearfs_cache nearfs_fuse nearfs_origin nearfs_store CLI11::CLI11
           nlohmann_json::nlohmann_json)

@@ -89,6 +89,12 @@ void Command::Argument(const std::string& name, Reader read, const std::string& 
   Declare(app_, name, std::move(read), help)->required();
 }
 
+void Command::Arguments(const std::string& name, std::vector<std::string>& target,
+                        const std::string& help) {
+  const Reader add = [&target](std::string_view text) { return Text(target.emplace_back())(text); };
+  Declare(app_, name, add, help)->required()->expected(1, -1)->allow_extra_args();
+}
+
 void Command::OptionalArgument(const std::string& name, Reader read, const std::string& help) {
   Declare(app_, name, std::move(read), help);
 }

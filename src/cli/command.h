@@ -5,6 +5,7 @@
 #include <memory>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "nearfs/base/clock.h"
 #include "nearfs/base/result.h"
@@ -45,15 +46,18 @@ class Command {
 
   // Sets what the command does. Returns the arguments that `run` will get, for the readers to fill.
   // `check` sees them first, all together, and its failure makes the call a wrong one.
-  template <typename Arguments>
-  Arguments& Runs(Status (*run)(const Arguments&), Status (*check)(const Arguments&) = nullptr) {
-    const auto arguments = std::make_shared<Arguments>();
+  template <typename Given>
+  Given& Runs(Status (*run)(const Given&), Status (*check)(const Given&) = nullptr) {
+    const auto arguments = std::make_shared<Given>();
     SetAction([run, arguments] { return run(*arguments); },
               [check, arguments] { return check ? check(*arguments) : Status(); });
     return *arguments;
   }
 
   void Argument(const std::string& name, Reader read, const std::string& help);
+  // One or more.
+  void Arguments(const std::string& name, std::vector<std::string>& target,
+                 const std::string& help);
   void OptionalArgument(const std::string& name, Reader read, const std::string& help);
   // `usage` is as in "--state DIR". An option that is repeated is read each time.
   void Option(const std::string& usage, Reader read, const std::string& help);

@@ -14,6 +14,8 @@ void AddUnmount(Command& nearfs);
 void AddFlush(Command& nearfs);
 void AddMode(Command& nearfs);
 void AddSalvage(Command& nearfs);
+void AddWarm(Command& nearfs);
+void AddEvict(Command& nearfs);
 void AddCheck(Command& nearfs);
 
 void AddStatus(Command& nearfs);

@@ -7,8 +7,8 @@ int main(int argc, char** argv) {
   PrepareProcess();
   HoldLog();
   return Command::Main(argc, argv, [](Command nearfs) {
-    for (const auto add : {AddOrigin, AddPeer, AddXld, AddMount, AddUnmount, AddFlush, AddMode,
-                           AddSalvage, AddCheck, AddStatus}) {
+    for (const auto add : {AddOrigin, AddPeer, AddXld, AddMount, AddUnmount, AddFlush, AddWarm,
+                           AddEvict, AddMode, AddSalvage, AddCheck, AddStatus}) {
       add(nearfs);
     }
   });

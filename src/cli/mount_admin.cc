@@ -33,6 +33,14 @@ void SetMode(const MountParts& mount, bool write_around, Reply reply) {
                        ReplyWhenDone(std::move(reply)));
 }
 
+Status SetPins(const MountParts& mount, const admin::Request& request) {
+  std::vector<FileId> files;
+  for (const uint64_t file : (request.has_pin() ? request.pin() : request.evict()).files()) {
+    files.push_back(FileId{file});
+  }
+  return request.has_pin() ? mount.engine.Pin(files) : mount.engine.Evict(files);
+}
+
 // Durably, since the next step is to discard the only other copy.
 Result<UniqueFd> OpenOrMakeFolder(const Path& path) {
   constexpr int kFlags = O_RDONLY | O_DIRECTORY | O_CLOEXEC;
@@ -94,8 +102,13 @@ rpc::AdminServer::Handler MountAdmin(MountParts parts) {
       case admin::Request::kListSalvage:
       case admin::Request::kExportSalvage:
       case admin::Request::kDiscardSalvage:
-        return parts.salvage.Post(
+        return parts.slow.Post(
             [parts, request, reply = std::move(reply)] { reply(Salvage(parts, request)); });
+      case admin::Request::kPin:
+      case admin::Request::kEvict:
+        return parts.slow.Post([parts, request, done = ReplyWhenDone(std::move(reply))] {
+          done(SetPins(parts, request));
+        });
       case admin::Request::kUnmount:
         return parts.on_unmount(
             {.no_wait = request.unmount().no_wait(), .reply = std::move(reply)});

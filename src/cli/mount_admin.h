@@ -17,7 +17,7 @@ struct UnmountOrder {
 struct MountParts {
   const MountSettings& settings;
   cache::Cache& engine;
-  Executor& salvage;  // For calls that may block for minutes, which must not hold up `status`.
+  Executor& slow;  // For calls that may block for minutes, which must not hold up `status`.
   std::function<void(UnmountOrder)> on_unmount;  // Must not block.
 };
 

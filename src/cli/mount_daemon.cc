@@ -37,7 +37,7 @@ class MountDaemon {
     const auto on_unmount = [this](UnmountOrder order) { Queue(std::move(order)); };
     NEARFS_ASSIGN(admin_, rpc::AdminServer::Start(socket, MountAdmin({.settings = settings_,
                                                                       .engine = site_->engine(),
-                                                                      .salvage = salvage_,
+                                                                      .slow = slow_,
                                                                       .on_unmount = on_unmount})));
     return {};
   }
@@ -59,7 +59,7 @@ class MountDaemon {
   Result<report::CacheStatus> Stop(bool hurry) {
     admin_.reset();  // First, since a new mount may get our device number.
     mount_.reset();
-    salvage_.Stop();
+    slow_.Stop();
     report::CacheStatus left = site_->Detach(hurry);
     const Status closed = site_->Close();
     if (const auto leftovers = DescribeLeftovers(left, settings_.site.folder)) {
@@ -111,7 +111,7 @@ class MountDaemon {
   std::unique_ptr<Site> site_;
   std::unique_ptr<fuse::Mount> mount_;
   dev_t device_ = 0;
-  ThreadPool salvage_{"salvage", 1};
+  ThreadPool slow_{"slow-commands", 1};
   std::unique_ptr<rpc::AdminServer> admin_;
 };
 

@@ -45,16 +45,22 @@ void Open(fuse_req_t request, fuse_ino_t file, fuse_file_info* info) {
                      });
 }
 
-void BeginRead(fuse_req_t request, const cache::ReadRequest& read) {
+cache::Call::Ptr BeginRead(fuse_req_t request, const cache::ReadRequest& read) {
   const auto traits = read.for_pages ? Requests::Traits{.file = read.file, .pages = read.range}
                                      : Requests::Traits{};
-  Server& server = ServerOf(request);
+  return ServerOf(request).requests->Begin(request, traits);
+}
+
+void StartRead(Server& server, fuse_req_t request, const cache::Call::Ptr& call,
+               const cache::ReadRequest& read) {
   const auto answer = [&server, request, read](const cache::ReadReply& reply) {
     // The kernel pads a short read with zeros, up to the size that it believes.
     const bool padded = read.for_pages && reply.data.size() < read.range.size();
-    if (padded &&
-        server.truncations->Defer(read.file, [request, read] { BeginRead(request, read); })) {
-      return;
+    if (padded && server.truncations->Has(read.file)) {
+      return server.truncations->After(read.file,
+                                       [&server, request, read, again = BeginRead(request, read)] {
+                                         StartRead(server, request, again, read);
+                                       });
     }
     // An overtaken one does not correct that size. A failed one it repeats, and then believes.
     if (server.requests->End(request) && reply.shrank) {
@@ -63,16 +69,18 @@ void BeginRead(fuse_req_t request, const cache::ReadRequest& read) {
       fuse_reply_buf(request, reply.data.data(), reply.data.size());
     }
   };
-  server.files->Read(server.requests->Begin(request, traits), read, answer);
+  server.files->Read(call, read, answer);
 }
 
 void Read(fuse_req_t request, fuse_ino_t file, size_t size, off_t offset, fuse_file_info* info) {
   if (size >= kLargeBytes) DeviceLoop::StepAside();
   // The kernel names a lock owner only for reads that go straight to a process.
-  BeginRead(request, {.file = FileId{file},
-                      .handle = HandleId{info->fh},
-                      .range = Range::At(offset, size),
-                      .for_pages = info->lock_owner == 0});
+  const cache::ReadRequest read{.file = FileId{file},
+                                .handle = HandleId{info->fh},
+                                .range = Range::At(offset, size),
+                                .for_pages = info->lock_owner == 0};
+  Server& server = ServerOf(request);
+  StartRead(server, request, BeginRead(request, read), read);
 }
 
 void Write(fuse_req_t request, fuse_ino_t file, const char* data, size_t size, off_t offset,
@@ -95,8 +103,9 @@ void Write(fuse_req_t request, fuse_ino_t file, const char* data, size_t size, o
 
 void Sync(fuse_req_t request, fuse_ino_t file, int /*only_data*/, fuse_file_info* info) {
   DeviceLoop::StepAside();
-  const Status synced = ServerOf(request).files->Sync(FileId{file}, HandleId{info->fh});
-  fuse_reply_err(request, synced ? 0 : synced.error().code);
+  Server& server = ServerOf(request);
+  server.files->Sync(server.requests->Begin(request, {}), FileId{file}, HandleId{info->fh},
+                     [request] { AnswerDone(request); });
 }
 
 void Release(fuse_req_t request, fuse_ino_t file, fuse_file_info* info) {

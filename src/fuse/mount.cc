@@ -49,6 +49,7 @@ Result<SessionPtr> NewSession(const std::vector<std::string>& options, Server* s
   fuse_lowlevel_ops handlers{.init = Init};
   AddNameHandlers(handlers);
   AddFileHandlers(handlers);
+  AddXattrHandlers(handlers);
   fuse_args arguments{};
   fuse_opt_add_arg(&arguments, "nearfs");
   for (const std::string& option : options) fuse_opt_add_arg(&arguments, ("-o" + option).c_str());

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "fuse/answers.h"
+#include "fuse/device_loop.h"
 #include "nearfs/model/protocol.h"
 
 namespace nearfs::fuse {
@@ -78,6 +79,7 @@ void Rename(fuse_req_t request, fuse_ino_t parent, const char* name, fuse_ino_t 
     fuse_reply_err(request, EINVAL);
     return;
   }
+  DeviceLoop::StepAside();  // It may commit the file's data.
   // The kernel moves the old entry to the new name, with what is left of its sub-lease.
   auto answer = [request, from = NameIn(parent, name),
                  to = NameIn(new_parent, new_name)](bool may_keep) {

@@ -99,7 +99,7 @@ void Requests::OnInterrupt(fuse_req_t request) {
 
 // A later signal brings no second interrupt, so we keep looking.
 void Requests::Watch(const cache::Call::Ptr& call, bool any_signal) {
-  if (call->wait() && (any_signal || IsBeingKilled(call->caller().pid))) {
+  if (!call->ended() && (any_signal || IsBeingKilled(call->caller().pid))) {
     call->Fail({.code = EINTR});
   }
   if (call->ended()) return;

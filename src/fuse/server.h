@@ -29,5 +29,6 @@ inline Server& ServerOf(fuse_req_t request) {
 // The handlers only translate: a request into a call, and its reply into an answer.
 void AddNameHandlers(fuse_lowlevel_ops& handlers);
 void AddFileHandlers(fuse_lowlevel_ops& handlers);
+void AddXattrHandlers(fuse_lowlevel_ops& handlers);
 
 }  // namespace nearfs::fuse

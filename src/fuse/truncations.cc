@@ -1,5 +1,6 @@
 #include "fuse/truncations.h"
 
+#include <thread>
 #include <utility>
 
 #include "fuse/process.h"
@@ -21,12 +22,16 @@ std::shared_ptr<void> Truncations::Begin(FileId file, uint32_t thread) {
   return unanswered;
 }
 
-bool Truncations::Defer(FileId file, Task then) {
+bool Truncations::Has(FileId file) {
+  const MutexLock lock(mutex_);
+  return files_.contains(file);
+}
+
+void Truncations::After(FileId file, Task then) {
   const MutexLock lock(mutex_);
   const auto found = files_.find(file);
-  if (found == files_.end()) return false;
+  if (found == files_.end()) return pool_.Run(std::move(then));
   Await(file, found->second, std::move(then));
-  return true;
 }
 
 void Truncations::Await(FileId file, const Truncation& truncation, Task then) {
@@ -38,6 +43,7 @@ void Truncations::Await(FileId file, const Truncation& truncation, Task then) {
   }
   pool_.Run([this, file, truncation, then = std::move(then)]() mutable {
     // The thread sets the size first, and then waits for the pages that our read keeps locked.
+    if (truncation.thread == 0) std::this_thread::sleep_for(kSurelyApplied);
     AwaitAnswerTaken(truncation.thread, SystemClock().Now() + kSurelyApplied, /*or_blocked=*/true);
     Forget(file, truncation.serial);
     then();

@@ -18,8 +18,9 @@ class Truncations {
   // What this returns must live until the truncation has been answered.
   std::shared_ptr<void> Begin(FileId file, uint32_t thread);
 
-  // False if the file has none. Otherwise runs `then` once the kernel has applied it.
-  bool Defer(FileId file, Task then);
+  bool Has(FileId file);
+  // Runs `then`, on another thread, once the kernel has applied the file's truncation.
+  void After(FileId file, Task then);
 
   // Must be called before destruction, once all requests have ended.
   void Stop() { pool_.Stop(); }

@@ -64,6 +64,13 @@ report::XldList SelectXlds(Core& core, const Origin::Selection& selection) {
     core.delegations.Revoke(file, /*resumable=*/true);
     core.sessions.Disconnect(holder);
   });
+  // A site that is given up must not go on holding space. If it is alive, it gets a new grant.
+  for (const auto& [peer, session] : core.sessions.all()) {
+    if (selection.dry_run || selection.peer != session->record.name() || !selection.path.empty())
+      continue;
+    core.space.Reduce(peer, session->record.space_bytes());
+    core.sessions.Disconnect(peer);
+  }
   return list;
 }
 

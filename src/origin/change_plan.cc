@@ -60,7 +60,13 @@ class Planner {
     const Attributes& now = file.real.attributes();
     wire::Mutation& mutation = *plan_.intent.mutable_mutation();
     if (ChangesBytes(mutation) && !now.is_regular()) return Fail(EINVAL, "not a regular file");
-    SetSubject(id, now.is_regular() ? Access::kRewrite : Access::kChange);
+    if (mutation.has_set_xattr()) {
+      Xattrs xattrs = file.real.ReadXattrs();
+      NEARFS_TRY(Apply(mutation.set_xattr(), xattrs));
+    }
+    // The holder of an XLD can take in news of a file, but not of its bytes or times.
+    SetSubject(id,
+               now.is_regular() && !mutation.has_set_xattr() ? Access::kRewrite : Access::kChange);
     if (!mutation.has_write()) return {};
     wire::Mutation::Write& write = *mutation.mutable_write();
     if (write.append()) write.set_offset(now.size);
@@ -145,6 +151,7 @@ Result<ChangePlan> PlanChange(Tree& tree, Catalog& catalog, IdPrefix prefix,
       NEARFS_TRY(planner.Rename(mutation.rename()));
       break;
     case wire::Mutation::kSetAttributes:
+    case wire::Mutation::kSetXattr:
     case wire::Mutation::kWrite:
     case wire::Mutation::kPunch:
       NEARFS_TRY(planner.Content(ContentChanged(mutation)));

@@ -139,9 +139,15 @@ Status Changer::ChangeFile(const state::Intent& intent, const Manner& manner) {
     std::ignore = file.real.SetTimes(std::nullopt, time);
   }
   if (file.real.Restat()) manner.flusher.Add(file.id, file.real);
+  const Attributes& now = file.real.attributes();
+  if (!now.is_regular() && !now.is_directory() && !file.record.names().empty()) {
+    const Result<File> parent = tree_.Locate(FileId{file.record.names(0).directory()});
+    if (parent) manner.flusher.AddFileSystemOf(parent->id, parent->real);
+  }
   // Also after a failure, which may have changed part. In a name log, a directory's new mtime may
   // stand for names that came and went.
-  const bool names = manner.under_xlds && file.real.attributes().is_directory();
+  const bool names = manner.under_xlds && file.real.attributes().is_directory() &&
+                     mutation.set_attributes().has_mtime();
   Stamp(file.id, time, bytes || names, manner);
   return status;
 }
@@ -153,7 +159,8 @@ Status Changer::Create(const state::Intent& intent, const RealFile& directory,
   if (!manner.redo || !directory.Child(name)) NEARFS_TRY(MakeNode(directory.fd(), create));
   NEARFS_ASSIGN(RealFile file, directory.Child(name));
   const Attributes& found = file.attributes();
-  const bool in_use = found.is_regular() && (found.size > 0 || found.nlink > 1);
+  const bool linked = found.nlink > 1 && !manner.under_xlds;  // A group may go on to link it.
+  const bool in_use = found.is_regular() && (found.size > 0 || linked);
   if (found.type() != (create.mode() & S_IFMT) || in_use) return Fail(EEXIST);  // A direct edit.
   if (Status status = Furnish(file, directory.attributes(), intent.mutation()); !status) {
     unlinkat(directory.fd(), name.c_str(), S_ISDIR(create.mode()) ? AT_REMOVEDIR : 0);
@@ -176,6 +183,10 @@ Status Changer::Link(const state::Intent& intent, const RealFile& directory) {
 
 Status Changer::Remove(const state::Intent& intent, const RealFile& directory) {
   const wire::Mutation::Remove& remove = intent.mutation().remove();
+  if (const auto found = directory.Child(remove.name().name());
+      !found && !IsAbsence(found.error())) {
+    return Fail(found.error());
+  }
   if (!Holds(directory, remove.name(), FileId{intent.victim()})) return {};
   if (Park(intent, directory, remove.name())) return {};
   return CheckCall(

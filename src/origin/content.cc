@@ -1,6 +1,7 @@
 #include "origin/content.h"
 
 #include <fcntl.h>
+#include <sys/xattr.h>
 
 #include <limits>
 #include <vector>
@@ -117,6 +118,8 @@ Status ChangeContent(RealFile& file, int fd, const wire::Mutation& mutation) {
       return Punch(file, fd, mutation.punch());
     case wire::Mutation::kSetAttributes:
       return SetAttributes(file, fd, mutation.set_attributes());
+    case wire::Mutation::kSetXattr:
+      return file.SetXattr(mutation.set_xattr());
     default:
       return Fail(EINVAL, "not a change of content");
   }
@@ -125,7 +128,7 @@ Status ChangeContent(RealFile& file, int fd, const wire::Mutation& mutation) {
 FileId ContentChanged(const wire::Mutation& mutation) {
   // Absent messages read as empty ones, so at most one of these is not zero.
   return FileId{mutation.write().file() | mutation.punch().file() |
-                mutation.set_attributes().file()};
+                mutation.set_attributes().file() | mutation.set_xattr().file()};
 }
 
 bool ChangesBytes(const wire::Mutation& mutation) {
@@ -137,6 +140,8 @@ wire::Limits ProbeLimits(const RealFile& root) {
   wire::Limits limits;
   limits.set_file_bytes(LargestFile(root));
   limits.set_privileged(geteuid() == 0);
+  limits.set_xattrs(getxattr(root.proc_path().c_str(), "user.nearfs", nullptr, 0) >= 0 ||
+                    errno != EOPNOTSUPP);
   limits.set_uid(geteuid());
   limits.add_gids(getegid());
   std::vector<gid_t> groups(std::max(getgroups(0, nullptr), 0));

@@ -12,8 +12,8 @@ namespace nearfs::origin {
 // Reads a range, leaving out its holes. EAGAIN if the file ends before the range does.
 Result<wire::Answer::Data> ReadContent(int fd, Range range);
 
-// Applies a Write (at its offset), Punch or SetAttributes. Doing so twice does no harm. `fd` is the
-// file opened for writing, which only a change of bytes or size needs.
+// Applies a Write (at its offset), Punch, SetAttributes or SetXattr. Doing so twice does no harm.
+// `fd` is the file opened for writing, which only a change of bytes or size needs.
 Status ChangeContent(RealFile& file, int fd, const wire::Mutation& mutation);
 
 // The file that such a mutation changes; none for a change of names.

@@ -60,6 +60,7 @@ wire::Grant Delegations::Grant(PeerId peer, File& file, Level level, bool whole)
   grant.set_level(ToWire(held.level));
   grant.set_number(Raw(held.number));
   *grant.mutable_attributes() = ToWire(parts_.tree.AttributesOf(file));
+  *grant.mutable_xattrs() = ToWire(file.real.ReadXattrs());
   grant.set_version(file.record.version());
   grant.set_content_version(file.record.content_version());
   grant.set_parked(file.record.parked() && file.record.names().empty());

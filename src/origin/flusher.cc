@@ -37,6 +37,12 @@ void Flusher::Add(FileId id, UniqueFd fd, uint64_t device) {
   files_[id] = {.fd = std::move(fd), .device = device};
 }
 
+void Flusher::AddFileSystemOf(FileId id, const RealFile& directory) {
+  Add(id, directory);
+  if (const auto added = files_.find(id); added != files_.end())
+    added->second.whole_file_system = true;
+}
+
 int Flusher::Find(FileId id) const {
   const auto found = files_.find(id);
   return found == files_.end() ? -1 : found->second.fd.get();
@@ -45,6 +51,8 @@ int Flusher::Find(FileId id) const {
 Status Flusher::Run() {
   const bool all = FlushAtOnce();
   for (const auto& [id, file] : std::exchange(files_, {})) {
+    if (!all && file.whole_file_system && syncfs(file.fd.get()) != 0)
+      outcomes_[id] = FailErrno("syncfs");
     outcomes_.try_emplace(id, all ? Status() : CheckCall(fsync(file.fd.get()), "fsync"));
   }
   for (const auto& [id, outcome] : outcomes_) NEARFS_TRY(Status(outcome));

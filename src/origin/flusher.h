@@ -11,9 +11,11 @@ namespace nearfs::origin {
 // thread at a time.
 class Flusher {
  public:
-  // Other types of file are flushed with their directory.
+  // Only regular files and directories. Others are made durable with their names.
   void Add(FileId id, const RealFile& file);
   void Add(FileId id, UniqueFd fd, uint64_t device);
+  // For a later change to one of those others, which cannot be opened to be flushed.
+  void AddFileSystemOf(FileId id, const RealFile& directory);
   // The descriptor under which a file was added, or -1.
   int Find(FileId id) const;
   size_t size() const { return files_.size(); }
@@ -26,6 +28,7 @@ class Flusher {
   struct Open {
     UniqueFd fd;
     uint64_t device = 0;
+    bool whole_file_system = false;
   };
 
   bool FlushAtOnce() const;

@@ -101,9 +101,10 @@ void AskHolder(Core& core, Asker asker, const Acquire& acquire, PeerId holder) {
   if (HolderIsSilent(core, id) && DescribeInPassing(core, asker, acquire)) return;
   core.turns.Probe(
       asker, id, holder,
-      [&core, asker, acquire, id](const wire::Attributes* attributes) {
-        if (attributes == nullptr) return AwaitTurn(core, asker, acquire);
-        core.sessions.Answer(asker.peer, asker.request, Undelegated(id, *attributes));
+      [&core, asker, acquire, id](const wire::Probe* told) {
+        if (told == nullptr) return AwaitTurn(core, asker, acquire);
+        core.sessions.Answer(asker.peer, asker.request,
+                             Undelegated(id, told->attributes(), told->xattrs()));
       },
       [&core, asker, acquire] { return DescribeInPassing(core, asker, acquire); });
 }

@@ -80,7 +80,9 @@ wire::Answer Describe(Core& core, PeerId peer, const Change& change, const state
         peer, *file, level, /*whole=*/Raw(id) == change.mutation().create().file());
     if (const auto old = before.find(id); old != before.end())
       grant.set_edited_version(old->second);
-    if (level == Level::kExclusive) answer.set_space_bytes(core.space.Refill(peer));
+    if (level == Level::kExclusive) {
+      answer.set_space_bytes(answer.space_bytes() + core.space.Refill(peer));
+    }
     if (id == subject && set != nullptr) AddEdit(*set, id, file->real.attributes().type(), answer);
   }
   if (removed != nullptr && (subject != kNoFile || victim != kNoFile)) {
@@ -123,7 +125,7 @@ Result<wire::Answer> Apply(Core& core, Asker asker, const Change& change, Change
 
 // What the holders of these XLDs have yet to write back may decide whether the change fails.
 Claims HeldElsewhere(Core& core, PeerId peer, const wire::Mutation& mutation) {
-  std::vector<FileId> files = {FileId{mutation.link().file()}};
+  std::vector<FileId> files = {FileId{mutation.link().file()}, FileId{mutation.set_xattr().file()}};
   for (const wire::Name* name : {NameSet(mutation), NameRemoved(mutation)}) {
     if (name != nullptr) files.push_back(FileId{name->directory()});
   }

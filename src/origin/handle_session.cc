@@ -136,6 +136,7 @@ Session* HandleAttach(Core& core, ConnectionId connection, const wire::Attach& a
   wire::ToCache message;
   wire::Attached& reply = *message.mutable_attached();
   *reply.mutable_names() = NamesSince(core, *session, attach.names_settled());
+  reply.mutable_names()->set_doubtful(session->record.diverged() && attach.session() == 0);
   Reclaim(core, peer, attach, lease_kept, reply);
   core.space.SetWanted(peer, attach.space_wanted_bytes());
   core.space.Refill(peer);

@@ -17,6 +17,12 @@ Parking::Parking(Catalog& catalog, Tree& tree) : catalog_(catalog), tree_(tree) 
   catalog_.ForEach(rows::AllParked(), [&](std::string_view key, const state::Entry&) {
     files_.insert(FileId{Key::NumberAt(key, 0)});
   });
+  // A crash may have come just as the folder was made or removed, which is no direct edit.
+  auto root = catalog_.Get(rows::File(kRootId));
+  if (root && (!files_.empty() || catalog_.Get(rows::Intent()) || catalog_.Get(rows::Replay()))) {
+    root->set_unflushed_in_run(Raw(catalog_.run()) - 1);
+    catalog_.Put(rows::File(kRootId), *root);
+  }
 }
 
 // The hidden folder comes and goes, but sites must not see the root's mtime move.

@@ -13,11 +13,13 @@ bool HeldForNames(Core& core, PeerId asker, FileId directory) {
 
 }  // namespace
 
-wire::Answer Undelegated(FileId file, const wire::Attributes& attributes) {
+wire::Answer Undelegated(FileId file, const wire::Attributes& attributes,
+                         const WireXattrs& xattrs) {
   wire::Answer answer;
   wire::Grant& grant = *answer.add_grants();
   grant.set_file(Raw(file));
   *grant.mutable_attributes() = attributes;
+  *grant.mutable_xattrs() = xattrs;
   return answer;
 }
 
@@ -29,7 +31,8 @@ bool DescribeInPassing(Core& core, Asker asker, const wire::Request::Acquire& ac
   const Result<File> directory = core.tree->Find(id);
   if (!directory) return false;
   core.sessions.Answer(asker.peer, asker.request,
-                       Undelegated(id, ToWire(core.tree->AttributesOf(*directory))));
+                       Undelegated(id, ToWire(core.tree->AttributesOf(*directory)),
+                                   ToWire(directory->real.ReadXattrs())));
   return true;
 }
 

@@ -5,7 +5,7 @@
 // Answers that give no delegation, and so need no recall. They are good for one call.
 namespace nearfs::origin {
 
-wire::Answer Undelegated(FileId file, const wire::Attributes& attributes);
+wire::Answer Undelegated(FileId file, const wire::Attributes& attributes, const WireXattrs& xattrs);
 
 bool HolderIsSilent(Core& core, FileId file);
 

@@ -2,10 +2,13 @@
 
 #include <dirent.h>
 #include <fcntl.h>
+#include <linux/limits.h>
 #include <linux/openat2.h>
 #include <sys/syscall.h>
 #include <sys/sysmacros.h>
+#include <sys/xattr.h>
 
+#include <algorithm>
 #include <array>
 #include <climits>
 #include <memory>
@@ -58,21 +61,27 @@ Result<RealFile> RealFile::Below(const std::vector<std::string>& path) const {
   return Adopt(std::move(reached));
 }
 
+Result<int> RealFile::AsOwner(std::string_view action, const std::function<int()>& call) const {
+  int returned = call();
+  Status outcome = CheckCall(returned, action);
+  if (!outcome && outcome.error().code == EACCES && MayLendPermissions()) {
+    const uint32_t mode = attributes_.mode & kPermissionBits;
+    NEARFS_TRY(CheckCall(chmod(proc_path().c_str(), mode | S_IRUSR | S_IWUSR), "chmod"));
+    outcome = CheckCall(returned = call(), action);
+    chmod(proc_path().c_str(), mode);
+  }
+  NEARFS_TRY(outcome);
+  return returned;
+}
+
 Result<UniqueFd> RealFile::Open(int flags) const {
   const std::string path = proc_path();
-  flags |= O_CLOEXEC;
-  UniqueFd opened(open(path.c_str(), flags | O_NOATIME));
-  if (!opened.valid() && errno == EPERM) opened = UniqueFd(open(path.c_str(), flags));
-  if (!opened.valid() && errno == EACCES && MayLendPermissions()) {
-    const uint32_t mode = attributes_.mode & kPermissionBits;
-    NEARFS_TRY(CheckCall(chmod(path.c_str(), mode | S_IRUSR | S_IWUSR), "chmod"));
-    opened = UniqueFd(open(path.c_str(), flags | O_NOATIME));
-    const Status outcome = CheckCall(opened.get(), "open");
-    NEARFS_TRY(CheckCall(chmod(path.c_str(), mode), "chmod"));
-    NEARFS_TRY(outcome);
-  }
-  if (!opened.valid()) return FailErrno("open");
-  return opened;
+  NEARFS_ASSIGN(const int fd, AsOwner("open", [&] {
+                  const int opened = open(path.c_str(), flags | O_CLOEXEC | O_NOATIME);
+                  return opened < 0 && errno == EPERM ? open(path.c_str(), flags | O_CLOEXEC)
+                                                      : opened;
+                }));
+  return UniqueFd(fd);
 }
 
 bool RealFile::MayLendPermissions() const {
@@ -103,6 +112,39 @@ Result<std::string> RealFile::ReadLink() const {
   NEARFS_TRY(CheckCall(length, "readlink"));
   target.resize(length);
   return target;
+}
+
+Xattrs RealFile::ReadXattrs() const {
+  if (!attributes_.is_regular() && !attributes_.is_directory()) return {};
+  const std::string path = proc_path();
+  if (listxattr(path.c_str(), nullptr, 0) <= 0) return {};
+  std::string names(XATTR_LIST_MAX, '\0');
+  names.resize(std::max<ssize_t>(listxattr(path.c_str(), names.data(), names.size()), 0));
+  std::string value(XATTR_SIZE_MAX, '\0');
+  Xattrs xattrs;
+  for (size_t at = 0; at < names.size(); at = names.find('\0', at) + 1) {
+    const char* name = &names[at];
+    if (!std::string_view(name).starts_with(kXattrNamespace)) continue;
+    const ssize_t size = getxattr(path.c_str(), name, value.data(), value.size());
+    if (size < 0) continue;
+    xattrs.emplace_back(name, value.substr(0, size));
+    if (BytesOf(xattrs) > kMaxXattrBytes) xattrs.pop_back();
+  }
+  std::ranges::sort(xattrs);
+  return xattrs;
+}
+
+Status RealFile::SetXattr(const wire::Mutation::SetXattr& change) const {
+  const std::string path = proc_path();
+  const wire::Xattr& xattr = change.xattr();
+  if (!xattr.name().starts_with(kXattrNamespace)) return Fail(EOPNOTSUPP);
+  const Result<int> done = AsOwner("set an extended attribute", [&] {
+    return change.remove() ? removexattr(path.c_str(), xattr.name().c_str())
+                           : setxattr(path.c_str(), xattr.name().c_str(), xattr.value().data(),
+                                      xattr.value().size(), 0);
+  });
+  if (done || (change.remove() && done.error().code == ENODATA)) return {};
+  return Fail(done.error());
 }
 
 Status RealFile::SetOwner(uint32_t uid, uint32_t gid) const {

@@ -31,11 +31,15 @@ class RealFile {
   bool MayLendPermissions() const;
   Result<std::vector<std::string>> ReadDirectory() const;
   Result<std::string> ReadLink() const;
+  // Those that are shared and can be read, up to the limit.
+  Xattrs ReadXattrs() const;
 
   // Each changes only what differs, and leaves `attributes` out of date until Restat.
   Status SetOwner(uint32_t uid, uint32_t gid) const;
   Status SetMode(uint32_t mode) const;
   Status SetTimes(std::optional<Timestamp> atime, std::optional<Timestamp> mtime) const;
+  // Removing one that is not there does no harm.
+  Status SetXattr(const wire::Mutation::SetXattr& change) const;
   // For regular files and directories. Others are flushed with their directory.
   Status Flush() const;
   Status Restat();
@@ -52,6 +56,8 @@ class RealFile {
 
  private:
   static Result<RealFile> Adopt(UniqueFd fd);
+  // Runs a system call, and again with the owner's permissions if it lacks them.
+  Result<int> AsOwner(std::string_view action, const std::function<int()>& call) const;
 
   UniqueFd fd_;
   Attributes attributes_;

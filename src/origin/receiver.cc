@@ -17,6 +17,10 @@ constexpr uint64_t kMaxEarlyBytes = 2 * kMaxWindowBytes;
 // Each takes a descriptor until its group is flushed.
 constexpr size_t kMaxGroupFiles = 1024;
 
+bool Replaces(const wire::Names::Entry& entry) {
+  return entry.victim() != 0 && entry.subject() != 0 && !entry.withdrawn();
+}
+
 }  // namespace
 
 void Receiver::OnBatch(wire::Batch batch) {
@@ -43,8 +47,13 @@ void Receiver::OnAttach() {
 void Receiver::Advance() {
   const Session& session = core_.sessions.Of(peer_);
   while (session.connection && open_.flusher.size() < kMaxGroupFiles) {
-    const auto next = early_.extract(session.record.last_batch() + 1);
-    if (!next) break;
+    const auto found = early_.find(session.record.last_batch() + 1);
+    if (found == early_.end()) break;
+    // A file replaces another only once its data is known to be durable.
+    const auto& entries = found->second.names().entries();
+    const bool unflushed = flushing_ || open_.flusher.size() > 0;
+    if (unflushed && std::any_of(entries.begin(), entries.end(), Replaces)) break;
+    const auto next = early_.extract(found);
     early_bytes_ -= next.mapped().ByteSizeLong();
     Apply(next.mapped());
   }
@@ -95,8 +104,7 @@ void Receiver::Apply(const wire::Batch& batch) {
 void Receiver::ApplyNames(const wire::Names& names, Receipt& receipt) {
   const uint64_t position = core_.sessions.Of(peer_).record.names_through();
   const bool early = std::any_of(names.entries().begin(), names.entries().end(), [&](auto& entry) {
-    return entry.victim() != 0 && !entry.withdrawn() &&
-           incomplete_.contains(FileId{entry.subject()});
+    return Replaces(entry) && incomplete_.contains(FileId{entry.subject()});
   });
   if (early || names.after() != position || names.through() <= position) {
     receipt.applied.mutable_names()->set_through(position);
@@ -106,10 +114,15 @@ void Receiver::ApplyNames(const wire::Names& names, Receipt& receipt) {
   receipt.bytes += names.entries_size() * kBlockBytes;
 }
 
-// Records that the file is about to change, which must be durable before it does.
-Status Receiver::Announce(const wire::Batch::Shipment& shipment, uint64_t batch) {
+Result<File> Receiver::FindHeld(const wire::Batch::Shipment& shipment) {
   NEARFS_ASSIGN(File file, core_.tree->Find(FileId{shipment.file()}));
   if (!core_.table.XldOf(file.id)) return Fail(ESTALE, "the file was edited in the export");
+  return file;
+}
+
+// Records that the file is about to change, which must be durable before it does.
+Status Receiver::Announce(const wire::Batch::Shipment& shipment, uint64_t batch) {
+  NEARFS_ASSIGN(File file, FindHeld(shipment));
   file.record.set_unflushed_in_run(Raw(core_.catalog->run()));
   file.record.set_last_batch(batch);
   if (shipment.content_changed()) file.record.set_content_version(shipment.grant());
@@ -119,7 +132,7 @@ Status Receiver::Announce(const wire::Batch::Shipment& shipment, uint64_t batch)
 }
 
 Status Receiver::Apply(const wire::Batch::Shipment& shipment) {
-  NEARFS_ASSIGN(File file, core_.tree->Locate(FileId{shipment.file()}));
+  NEARFS_ASSIGN(File file, FindHeld(shipment));
   if (open_.flusher.Find(file.id) < 0) {
     NEARFS_ASSIGN(UniqueFd fd, core_.tree->OpenForIo(file, O_WRONLY));
     open_.flusher.Add(file.id, std::move(fd), file.real.device());

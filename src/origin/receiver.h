@@ -38,6 +38,7 @@ class Receiver {
   void Advance();
   void Apply(const wire::Batch& batch);
   void ApplyNames(const wire::Names& names, Receipt& receipt);
+  Result<File> FindHeld(const wire::Batch::Shipment& shipment);
   Status Announce(const wire::Batch::Shipment& shipment, uint64_t batch);
   Status Apply(const wire::Batch::Shipment& shipment);
   void Acknowledge(Group group);

@@ -74,18 +74,6 @@ class Replayer {
       Result<File> file = tree_.Find(id);
       if (file && file->real.attributes().is_directory()) std::ignore = tree_.Scan(*file);
     }
-    // What replaces a good file must not be lost with the origin's power either.
-    Flusher sources;
-    for (int at = begin; at < end; ++at) {
-      const Entry& entry = names_.entries(at);
-      if (entry.victim() == 0 || entry.subject() == 0) continue;
-      Result<File> file = tree_.Locate(FileId{entry.subject()});
-      if (!file || file->record.unflushed_in_run() == 0) continue;
-      sources.Add(file->id, file->real);
-      if (file->real.MayLendPermissions()) tree_.Remember(*file);
-    }
-    std::ignore = sources.Run();
-    unsound_ = sources.outcomes();
   }
 
   void ApplyGroup(int begin, int end, bool redo) {
@@ -94,8 +82,8 @@ class Replayer {
       const Entry& entry = names_.entries(at);
       const Status status = Apply(entry, {.flusher = flusher, .redo = redo, .under_xlds = true});
       // An entry may have moved, later in the group, what this one has already changed.
-      const bool done_before =
-          !status && redo && status.error().code == ESTALE && entry.mutation().has_set_attributes();
+      const bool done_before = !status && redo && status.error().code == ESTALE &&
+                               ContentChanged(entry.mutation()) != kNoFile;
       if (!status && !done_before) Refuse(entry, status.error());
     }
     // The export has changed, and the catalog can neither follow nor stay behind.
@@ -131,9 +119,6 @@ class Replayer {
     const FileId subject{entry.subject()};
     const FileId victim{entry.victim()};
     if (entry.withdrawn()) return Fail(ECANCELED, "it rests on changes that went to salvage");
-    if (const auto unsound = unsound_.find(subject); unsound != unsound_.end()) {
-      NEARFS_TRY(Status(unsound->second));
-    }
     for (const FileId file : Touched(entry)) {
       const bool is_new = mutation.has_create() && file == subject;
       if (!is_new && core_.table.Held(peer_, file).level != Level::kExclusive) {
@@ -158,7 +143,7 @@ class Replayer {
                Raw(PrefixOf(FileId{entry.subject()})) <= newest;
     } else if (mutation.has_remove()) {
       sound = entry.subject() == 0 && entry.victim() != 0;
-    } else if (mutation.has_set_attributes()) {
+    } else if (ContentChanged(mutation) != kNoFile) {
       sound &= !ChangesBytes(mutation);
     } else {
       sound &= mutation.has_link() || mutation.has_rename();
@@ -185,9 +170,11 @@ class Replayer {
                  Printable(core_.sessions.Of(peer_).record.name()), refusal.cause);
     for (const FileId file : Touched(entry)) {
       if (core_.table.Held(peer_, file).level != Level::kExclusive) continue;
-      // The bytes of a file are good under its old name too.
+      // The bytes of a file are good under its old name too. But later entries may remove that
+      // name, if they count on a link.
       const auto record = catalog_.Get(rows::File(file));
-      core_.delegations.Revoke(file, /*resumable=*/record && S_ISREG(record->identity().type()));
+      core_.delegations.Revoke(file, /*resumable=*/record && S_ISREG(record->identity().type()) &&
+                                         !entry.mutation().has_link());
     }
     // A file that was never made gets the path that it would have had, for salvage.
     if (set != nullptr && !catalog_.Get(rows::File(subject))) {
@@ -226,7 +213,6 @@ class Replayer {
   Tree& tree_;
   const PeerId peer_;
   const wire::Names& names_;
-  absl::btree_map<FileId, Status> unsound_;
   absl::btree_set<FileId> victims_;
   wire::NamesApplied applied_;
 };

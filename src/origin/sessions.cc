@@ -30,6 +30,12 @@ Status CheckAttach(const state::Peer& record, const wire::Attach& attach) {
                 "a copy of this cache folder has been mounted since; unmount this one, and give "
                 "each mount a folder that has joined by itself");
   }
+  if (attach.incarnation() == record.incarnation() && attach.session() != 0 &&
+      attach.last_batch() < record.last_batch()) {
+    return Fail(ESTALE,
+                "this mount has gone back in time, as after a snapshot is restored; "
+                "unmount it and mount it again");
+  }
   return {};
 }
 
@@ -100,7 +106,10 @@ Sessions::Admission Sessions::Admit(ConnectionId connection, const wire::Attach&
       .diverged = !same_mount && (!known_past || record.last_batch() > attach.last_batch())};
 
   if (session.connection != link->second.connection) Disconnect(session.peer);
-  if (!same_mount) StartIncarnation(session, attach);
+  if (!same_mount) {
+    StartIncarnation(session, attach);
+    record.set_diverged(admission.diverged);
+  }
   if (!admission.lease_kept) record.set_session(catalog_.New<uint64_t>());
   record.set_attempt(attach.attempt());
   record.set_last_batch(std::max(record.last_batch(), attach.last_batch()));

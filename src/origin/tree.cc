@@ -76,6 +76,12 @@ Result<std::unique_ptr<Tree>> Tree::Open(const std::string& path, Catalog& catal
       return Fail(EINVAL, "the state folder belongs to the export " +
                               Printable(header.export_path()) + "; name another with --state");
     }
+    NEARFS_ASSIGN(const std::vector<std::string> names, tree->root_.ReadDirectory());
+    if (names.empty() && !ReadPage(catalog, kRootId, kAllPositions.begin, 1).entries().empty()) {
+      return Fail(ENOENT, Printable(path) +
+                              " is empty, and not the directory that was exported "
+                              "before; mount its disk, or start afresh with another --state");
+    }
     *record->mutable_identity() = tree->root_.identity();
     catalog.Put(rows::File(kRootId), *record);
   }
@@ -110,6 +116,21 @@ Result<File> Tree::FindIn(const File& directory, const wire::Entry& entry) {
   return file;
 }
 
+void Tree::CheckNames(FileId id, const absl::btree_set<std::string>& names) {
+  Result<File> directory = Locate(id);
+  if (!directory || !directory->record.scanned()) return;
+  for (const std::string& name : names) {
+    if (id == kRootId && name == kHiddenFolder) continue;
+    const auto entry = catalog_.Get(rows::Entry(id, name));
+    const auto record = entry ? catalog_.Get(rows::File(FileId{entry->file()})) : std::nullopt;
+    const Result<RealFile> real = directory->real.Child(name);
+    if (real ? record && real->Is(record->identity()) : !entry || !IsAbsence(real.error()))
+      continue;
+    directory->record.clear_fingerprint();
+    return CheckForEdit(*directory);
+  }
+}
+
 Result<FileId> Tree::Lookup(File& directory, const std::string& name) {
   NEARFS_TRY(Scan(directory));
   const auto entry = catalog_.Get(rows::Entry(directory.id, name));
@@ -126,14 +147,18 @@ Result<wire::Answer::Page> Tree::List(File& directory, uint64_t position, bool o
 Result<File> Tree::Locate(FileId id) {
   auto record = catalog_.Get(rows::File(id));
   if (!record) return Gone();
-  std::vector<std::vector<std::string>> paths;
-  if (id == kRootId) paths.emplace_back();
-  if (record->parked()) paths.push_back({kHiddenFolder, std::to_string(Raw(id))});
-  for (const wire::Name& name : record->names()) {
-    if (auto path = PathTo(name)) paths.push_back(*std::move(path));
-  }
-  for (const auto& path : paths) {
-    Result<RealFile> real = root_.Below(path);
+  // The hidden name comes first. A file may have thousands of others, so each path is made in turn.
+  for (int i = -1; i < record->names_size(); ++i) {
+    std::optional<std::vector<std::string>> path;
+    if (i >= 0) {
+      path = PathTo(record->names(i));
+    } else if (record->parked()) {
+      path = std::vector{kHiddenFolder, std::to_string(Raw(id))};
+    } else if (id == kRootId) {
+      path.emplace();
+    }
+    if (!path) continue;
+    Result<RealFile> real = root_.Below(*path);
     if (!real && !IsAbsence(real.error())) return Fail(real.error());
     if (real && real->Is(record->identity())) {
       return File{.id = id, .record = *std::move(record), .real = *std::move(real)};
@@ -235,11 +260,11 @@ void Tree::CheckForEdit(File& file) {
   const bool ours = interrupted && catalog_.Get(rows::Xld(file.id));
   record.set_fingerprint(file.real.fingerprint());
   if (interrupted) record.set_unflushed_in_run(0);
+  record.set_scanned(false);
   if (!ours) {
     *record.mutable_ctime() = ToWire(file.real.attributes().ctime);
     record.set_version(Raw(catalog_.New<Version>()));
     record.set_content_version(record.version());
-    record.set_scanned(false);
   }
   catalog_.Put(rows::File(file.id), record);
   if (!ours) on_edit_(file.id);

@@ -6,6 +6,8 @@
 #include <string>
 #include <vector>
 
+#include <absl/container/btree_set.h>
+
 #include "origin/catalog.h"
 #include "origin/real_file.h"
 
@@ -34,6 +36,10 @@ class Tree {
   Result<File> FindDirectory(FileId id);
   // Find, for an entry of a directory that is at hand.
   Result<File> FindIn(const File& directory, const wire::Entry& entry);
+
+  // Compares names with the catalog. This finds an edit that came in the middle of a change of our
+  // own, and so is part of the fingerprint that we took for ours.
+  void CheckNames(FileId directory, const absl::btree_set<std::string>& names);
 
   // The file of that name, or kNoFile.
   Result<FileId> Lookup(File& directory, const std::string& name);

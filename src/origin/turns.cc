@@ -35,8 +35,7 @@ void Turns::Probe(Asker asker, FileId file, PeerId holder, ProbeHandler handler,
 void Turns::OnProbed(PeerId holder, const wire::Probe& answer) {
   const auto found = questions_.find(answer.number());
   if (found == questions_.end() || found->second.holder != holder) return;
-  questions_.extract(found).mapped().handler(answer.has_attributes() ? &answer.attributes()
-                                                                     : nullptr);
+  questions_.extract(found).mapped().handler(answer.has_attributes() ? &answer : nullptr);
 }
 
 void Turns::ResendProbes(PeerId holder) {

@@ -35,8 +35,8 @@ struct Wait {
 // turn comes. Not thread-safe.
 class Turns {
  public:
-  // Gets the holder's attributes, or nothing if the XLD has been returned.
-  using ProbeHandler = std::function<void(const wire::Attributes*)>;
+  // Gets the holder's answer, or nothing if the XLD has been returned.
+  using ProbeHandler = std::function<void(const wire::Probe*)>;
 
   Turns(DelegationTable& table, Sessions& sessions, Tree& tree, Clock& clock)
       : table_(table), sessions_(sessions), tree_(tree), clock_(clock) {}

@@ -34,6 +34,9 @@ void Watcher::Poll() {
   if (!enabled_) return;
   ReadEvents();
   Sweep();
+  for (const auto& [directory, names] : std::exchange(changed_names_, {})) {
+    tree_.CheckNames(directory, names);
+  }
   for (const FileId id : std::exchange(suspects_, {})) {
     if (table_.HoldersOf(id).empty()) continue;
     if (const Result<File> file = tree_.Find(id)) Cover(*file);
@@ -73,7 +76,10 @@ void Watcher::ReadEvents() {
         watched_.erase(directory);
         directories_.erase(found);
       } else if (event.len > 0) {
-        const auto entry = catalog_.Get(rows::Entry(directory, &buffer[at + sizeof event]));
+        const char* name = &buffer[at + sizeof event];
+        if ((event.mask & (IN_CREATE | IN_DELETE | IN_MOVE)) != 0)
+          changed_names_[directory].insert(name);
+        const auto entry = catalog_.Get(rows::Entry(directory, name));
         if (entry) suspects_.insert(FileId{entry->file()});
       }
     }

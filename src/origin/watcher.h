@@ -35,6 +35,7 @@ class Watcher {
   absl::flat_hash_map<int, FileId> directories_;  // By watch descriptor.
   absl::flat_hash_set<FileId> watched_;
   absl::btree_set<FileId> suspects_;
+  absl::btree_map<FileId, absl::btree_set<std::string>> changed_names_;
   FileId swept_to_{};
   bool hurry_ = true;  // In this sweep. The first covers the XLDs of an earlier run.
   bool hurry_next_ = false;

@@ -86,8 +86,7 @@ class DiskStore final : public Store {
     NEARFS_TRY(CheckLabel(label));
     return Update(id, [&](File& file) -> Status {
       NEARFS_TRY(RequireKnown(file));
-      const Label& present = file.header().info.label;
-      if (label.bytes == present.bytes && label.held == present.held) return {};
+      if (label == file.header().info.label) return {};
       return recorder_.Append(file, {.label = label});
     });
   }
@@ -190,6 +189,7 @@ class DiskStore final : public Store {
     const Status health = health_.Check();
     return {.capacity_bytes = allocator_.capacity_bytes(),
             .used_bytes = allocator_.used_bytes(),
+            .pinned_bytes = ledger_->pinned_bytes(),
             .dirty_bytes = static_cast<uint64_t>(ledger_->total().dirty_bytes),
             .wants_write_back = ledger_->WantsWriteBack(),
             .failure = health ? std::nullopt : std::optional(health.error())};

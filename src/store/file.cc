@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "store/layout.h"
+
 namespace nearfs::store {
 namespace {
 
@@ -93,12 +95,15 @@ File::Standing File::GetStanding() const {
   if (!known_) return {};
   const Label& label = header_.info.label;
   const int64_t row = kFixedHeaderBytes + std::ssize(label.bytes);
-  Standing standing{.load = extents_.load(), .held = label.held};
+  Standing standing{.load = extents_.load(),
+                    .held = label.held,
+                    .pinned = label.pinned,
+                    .pinned_bytes = label.pinned ? RoundUp(size(), kBlockBytes) : 0};
   if (OldestDirty() != kNoStamp) {
     standing.load.dirty_row_bytes += row;
   } else if (!label.held) {
     standing.load.clean_row_bytes += row;
-    standing.forgettable = extents_.size() == 0;
+    standing.forgettable = extents_.size() == 0 && !label.pinned;
   }
   return standing;
 }

@@ -20,6 +20,8 @@ class File {
     Load load;
     bool held = false;
     bool forgettable = false;
+    bool pinned = false;
+    uint64_t pinned_bytes = 0;
   };
 
   // Without a header, the file is unknown.

@@ -1,5 +1,7 @@
 #include "store/ledger.h"
 
+#include <algorithm>
+
 namespace nearfs::store {
 namespace {
 
@@ -7,6 +9,7 @@ namespace {
 constexpr int kWriteBackPercent = 25;
 constexpr int kDirtyPercent = 60;
 constexpr int kUrgentPercent = 70;
+constexpr int kDirtyOrPinnedPercent = 75;
 
 // Bounds the memory that the order of eviction takes, at about 50 bytes each.
 constexpr uint64_t kMaxRecencyEntries = 3'000'000;
@@ -25,6 +28,8 @@ void Ledger::Restore(const File& file) {
   const File::Standing standing = file.GetStanding();
   Add(standing.load, 1);
   if (standing.held) SetHeld(file.id(), true);
+  if (standing.pinned) chunks_.SetPinned(file.id(), true);
+  pinned_bytes_ += standing.pinned_bytes;
   if (standing.forgettable) bare_files_.Restore({.file = file.id()}, 1, Raw(file.header().applied));
   file.extents().Visit(kWholeFile, [&](const Extent& extent) {
     if (extent.dirty()) return;
@@ -40,6 +45,9 @@ void Ledger::Post(const File& file, const File::Standing& before,
   change.Add(before.load, -1);
   Add(change, 1);
   if (now.held != before.held) SetHeld(file.id(), now.held);
+  if (now.pinned != before.pinned) chunks_.SetPinned(file.id(), now.pinned);
+  if (now.pinned_bytes != before.pinned_bytes)
+    pinned_bytes_ += now.pinned_bytes - before.pinned_bytes;
   if (now.forgettable != before.forgettable) {
     bare_files_.Adjust({.file = file.id()}, now.forgettable ? 1 : -1);
   }
@@ -92,7 +100,10 @@ void Ledger::Add(const Load& load, int64_t times) {
 
 bool Ledger::Admits(const Load& load, bool urgent) const {
   const int percent = urgent ? kUrgentPercent : kDirtyPercent;
+  // Writers slow down sooner rather than push pinned data out.
+  const int64_t pinned = urgent ? 0 : std::min<int64_t>(pinned_bytes_, pool_bytes_ / 2);
   return load.frozen_bytes * 100 <= pool_bytes_ * percent &&
+         (load.frozen_bytes + pinned) * 100 <= pool_bytes_ * kDirtyOrPinnedPercent &&
          load.dirty_row_bytes * 100 <= row_bytes_ * percent;
 }
 

@@ -29,6 +29,7 @@ class Ledger {
   void Unreserve(const Load& load) { Add(load, -1); }
 
   Load total() const;
+  uint64_t pinned_bytes() const { return pinned_bytes_; }
   bool WantsWriteBack() const;
   // Whether all that is dirty would have been admitted.
   bool DirtyFits() const { return Admits(total(), /*urgent=*/true); }
@@ -53,6 +54,7 @@ class Ledger {
   std::atomic<int64_t> frozen_bytes_ = 0;
   std::atomic<int64_t> dirty_row_bytes_ = 0;
   std::atomic<int64_t> clean_row_bytes_ = 0;
+  std::atomic<uint64_t> pinned_bytes_ = 0;
 
   Recency chunks_;
   Recency bare_files_;

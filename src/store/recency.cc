@@ -53,6 +53,16 @@ void Recency::NoteRead(ChunkId chunk, Range bytes) {
   entry.slices_read |= slices;
 }
 
+void Recency::SetPinned(FileId file, bool pinned) {
+  const MutexLock choosing(victims_mutex_);
+  if (pinned) {
+    pinned_.insert(file);
+    victims_.clear();
+  } else {
+    pinned_.erase(file);
+  }
+}
+
 std::optional<ChunkId> Recency::NextVictim() {
   const MutexLock choosing(victims_mutex_);
   while (true) {
@@ -70,17 +80,24 @@ std::optional<ChunkId> Recency::NextVictim() {
 // An eighth of the weight at a time, so that sorting costs little for each victim.
 std::vector<Recency::Candidate> Recency::ChooseVictims() {
   std::vector<Candidate> all;
+  std::optional<Candidate> oldest_pinned;
   int64_t total = 0;
   int64_t spared = 0;
   for (Shard& shard : shards_) {
     const MutexLock lock(shard.mutex);
     for (const auto& [chunk, entry] : shard.entries) {
-      all.push_back(
-          {.tick = entry.tick, .chunk = chunk, .weight = entry.weight, .spared = entry.spared});
+      const Candidate candidate{
+          .tick = entry.tick, .chunk = chunk, .weight = entry.weight, .spared = entry.spared};
+      if (pinned_.contains(chunk.file)) {
+        oldest_pinned = std::min(oldest_pinned.value_or(candidate), candidate);
+        continue;
+      }
+      all.push_back(candidate);
       total += entry.weight;
       if (entry.spared) spared += entry.weight;
     }
   }
+  if (all.empty() && oldest_pinned) return {*oldest_pinned};
   std::ranges::sort(all);
 
   std::vector<Candidate> victims;

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include <absl/container/flat_hash_map.h>
+#include <absl/container/flat_hash_set.h>
 
 #include "nearfs/base/ids.h"
 #include "nearfs/base/mutex.h"
@@ -42,6 +43,9 @@ class Recency {
 
   void NoteRead(ChunkId chunk, Range bytes);
 
+  // A pinned file's chunks are victims only when there are no others.
+  void SetPinned(FileId file, bool pinned);
+
   // The victim stays until its weight is taken away.
   std::optional<ChunkId> NextVictim();
 
@@ -68,13 +72,14 @@ class Recency {
   };
 
   Shard& ShardOf(ChunkId chunk) { return shards_[Raw(chunk.file) % shards_.size()]; }
-  std::vector<Candidate> ChooseVictims();
+  std::vector<Candidate> ChooseVictims() ABSL_EXCLUSIVE_LOCKS_REQUIRED(victims_mutex_);
 
   std::array<Shard, 31> shards_;
   std::atomic<uint64_t> clock_ = 0;
   std::atomic<uint64_t> size_ = 0;
   Mutex victims_mutex_;
   std::vector<Candidate> victims_ ABSL_GUARDED_BY(victims_mutex_);  // The oldest last.
+  absl::flat_hash_set<FileId> pinned_ ABSL_GUARDED_BY(victims_mutex_);
 };
 
 }  // namespace nearfs::store

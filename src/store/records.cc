@@ -39,9 +39,12 @@ std::vector<Range> UnpackRanges(const Numbers& in) {
 void Pack(const Label& label, stored::Label& out) {
   out.set_bytes(label.bytes);
   out.set_held(label.held);
+  out.set_pinned(label.pinned);
 }
 
-Label Unpack(const stored::Label& in) { return {.bytes = in.bytes(), .held = in.held()}; }
+Label Unpack(const stored::Label& in) {
+  return {.bytes = in.bytes(), .held = in.held(), .pinned = in.pinned()};
+}
 
 void Pack(const Extent& extent, stored::Extent& out) {
   out.set_offset(extent.range.begin);

@@ -126,13 +126,11 @@ class Nursery final : public Workload {
     Site& at = *world_.sites[site];
     const std::string folder = std::to_string(++last_);
     const Result<cache::Stat> made = co_await at.Make(id_, folder.c_str());
-    if (made) world_.monitor.AllowRevokes(made->file);
     for (uint64_t left = made ? dice_.Between(1, 3) : 0; left > 0; --left) {
       const std::string record = Digits(++last_);
       const std::string name = std::to_string(last_);
       const Result<Handle> handle = co_await at.Create(made->file, "new", 0600);
       if (!handle) break;
-      world_.monitor.AllowRevokes(handle->file);
       const Result<bool> written = co_await at.Write(*handle, 0, record, false);
       at.Sync(*handle);
       at.Close(*handle);

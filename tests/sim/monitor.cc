@@ -37,9 +37,11 @@ void Monitor::FromCache(PeerId peer, wire::ToOrigin& message) {
   if (message.request().change().mutation().has_write()) ++findings_.seen["synchronous writes"];
   for (const wire::Names::Entry& entry : message.batch().names().entries()) {
     ++findings_.seen["names written back"];
+    Inherit(entry.mutation());
     if (entry.mutation().set_attributes().has_mtime()) ++findings_.seen["names cancelled"];
     if (entry.victim() != 0 && entry.subject() != 0) ++findings_.seen["files replaced locally"];
   }
+  Inherit(message.request().change().mutation());
   if (message.request().acquire().guess()) ++findings_.seen["guesses"];
   if (message.request().acquire().resume() != 0) ++findings_.seen["resumptions asked for"];
   if (fault_ == Fault::kApplyTwice && message.has_batch())
@@ -61,6 +63,12 @@ void Monitor::ToCache(PeerId peer, wire::ToCache& message, OriginConnection& to_
     if (grant.level() == wire::LEVEL_EXCLUSIVE) holders_[file] = peer;
   }
   Plant(message, to_origin);
+}
+
+void Monitor::Inherit(const wire::Mutation& mutation) {
+  if (revocable_.contains(FileId{mutation.create().name().directory()})) {
+    revocable_.insert(FileId{mutation.create().file()});
+  }
 }
 
 void Monitor::Count(const wire::Answer& answer) {

@@ -26,10 +26,11 @@ class Monitor final : public Tap {
 
   void FromCache(PeerId peer, wire::ToOrigin& message) override;
   void ToCache(PeerId peer, wire::ToCache& message, OriginConnection& to_origin) override;
-  // The file's XLD may be taken from a holder that does not know it.
+  // The XLD of the file, or of any made below it, may be taken from a holder that does not know it.
   void AllowRevokes(FileId file) { revocable_.insert(file); }
 
  private:
+  void Inherit(const wire::Mutation& mutation);
   void Count(const wire::Answer& answer);
   void Plant(wire::ToCache& message, OriginConnection& to_origin);
   void RepeatShipments(wire::Batch& batch);

@@ -29,6 +29,8 @@ Status Site::Start() {
                                                              .disk = daemon->disk}));
   daemon->cache->SetKernel(this);
   daemon_ = std::move(daemon);
+  cache()->AwaitAttached(
+      [this](const Status& attached) { daemon_->mounted = attached.has_value(); });
   return {};
 }
 
@@ -42,7 +44,7 @@ void Site::Kill() {
 }
 
 void Site::CutPower(const std::vector<FileId>& synced) {
-  for (const FileId file : synced) std::ignore = cache()->file_system().Sync(file, HandleId{});
+  for (const FileId file : synced) Sync({.file = file, .mount = mount_});
   Kill();
   disk_.CutPower();
 }
@@ -68,7 +70,7 @@ void Site::Invalidate(FileId file, const Stale& stale, Task done) {
 template <typename T, typename Starter>
 void Site::Issue(const Answer<T>& answer, uint64_t mount, const Starter& start,
                  std::function<void()> on_error) {
-  if (!daemon_ || mount != mount_) return answer.Set(Fail(ESHUTDOWN));
+  if (!daemon_ || !daemon_->mounted || mount != mount_) return answer.Set(Fail(ESHUTDOWN));
   const auto call = std::make_shared<Call>(cache::Caller{}, [answer, on_error](const Error& error) {
     if (on_error) on_error();
     answer.Set(Fail(error));
@@ -202,7 +204,8 @@ Site::Answer<Handle> Site::Open(FileId file, bool read, bool write) {
 
 void Site::Sync(const Handle& handle) {
   if (handle.mount != mount_) return;
-  std::ignore = cache()->file_system().Sync(handle.file, handle.opened.handle);
+  calls_.push_back(std::make_shared<Call>(cache::Caller{}, [](const Error&) {}));
+  cache()->file_system().Sync(calls_.back(), handle.file, handle.opened.handle, [] {});
 }
 
 void Site::Close(const Handle& handle) {

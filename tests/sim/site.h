@@ -73,6 +73,7 @@ class Site final : private cache::Kernel {
     Threads disk;
     std::unique_ptr<store::Store> store;
     std::unique_ptr<cache::Cache> cache;
+    bool mounted = false;
   };
   struct Inode {
     uint64_t size = 0;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <utility>
 
 #include "nearfs/base/clock.h"
 
@@ -14,6 +15,9 @@ class Executor {
  public:
   virtual ~Executor() = default;
   virtual void Post(Task task) = 0;
+  // Like Post, and in order with it, but the task may wait a moment for company. Waking a thread
+  // costs more than most tasks do.
+  virtual void PostLazily(Task task) { Post(std::move(task)); }
   virtual void PostAfter(Duration delay, Task task) = 0;
 };
 

@@ -18,6 +18,7 @@ class ThreadPool final : public Executor {
   ~ThreadPool() override { Stop(); }
 
   void Post(Task task) override;
+  void PostLazily(Task task) override;
   void PostAfter(Duration delay, Task task) override;
 
   // Waits for running tasks and drops all others, also those posted later. Call it before
@@ -32,6 +33,8 @@ class ThreadPool final : public Executor {
   CondVar changed_;
   std::deque<Task> ready_ ABSL_GUARDED_BY(mutex_);
   std::multimap<Instant, Task> timers_ ABSL_GUARDED_BY(mutex_);
+  // Until when all that is ready may wait. In the past, if any of it may not.
+  Instant ready_by_ ABSL_GUARDED_BY(mutex_);
   bool stopped_ ABSL_GUARDED_BY(mutex_) = false;
   std::vector<std::thread> threads_;
 };

@@ -3,6 +3,7 @@
 #include <chrono>
 #include <functional>
 #include <memory>
+#include <span>
 
 #include "nearfs/base/clock.h"
 #include "nearfs/base/executor.h"
@@ -72,6 +73,12 @@ class Cache {
 
   // A switch to write-around is done once all earlier changes are at the origin.
   virtual void SetMode(Mode mode, Done done) = 0;
+
+  // These block, on the local disk only. Pin keeps what is or will be cached of the files from
+  // being evicted, for files of up to half the cache. Evict ends that, and drops the data of each
+  // file that is clean.
+  virtual Status Pin(std::span<const FileId> files) = 0;
+  virtual Status Evict(std::span<const FileId> files) = 0;
 
   // Data that could not go to the origin. These block, on the local disk only. Export copies it
   // into an existing folder, each file under its own relative path, and overwrites nothing.

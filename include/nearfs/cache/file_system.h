@@ -119,14 +119,16 @@ class FileSystem {
                       Reply<bool> reply) = 0;
   virtual void SetAttributes(const Call::Ptr& call, FileId file, AttributeChange change,
                              Reply<const Stat&> reply) = 0;
+  virtual void GetXattrs(const Call::Ptr& call, FileId file, Reply<const Xattrs&> reply) = 0;
+  virtual void SetXattr(const Call::Ptr& call, wire::Mutation::SetXattr change, Reply<> reply) = 0;
 
   virtual void Open(const Call::Ptr& call, FileId file, OpenMode mode,
                     Reply<const Opened&> reply) = 0;
   virtual void Read(const Call::Ptr& call, const ReadRequest& request,
                     Reply<const ReadReply&> reply) = 0;
   virtual void Write(const Call::Ptr& call, const WriteRequest& request, Reply<> reply) = 0;
-  // Blocks until the cache's disk has the file's changes.
-  virtual Status Sync(FileId file, HandleId handle) = 0;
+  // Blocks until the cache's disk has the changes to the file, and to all names.
+  virtual void Sync(const Call::Ptr& call, FileId file, HandleId handle, Reply<> reply) = 0;
   // Ends an open, and the locks that it still has.
   virtual void Release(FileId file, HandleId handle) = 0;
 

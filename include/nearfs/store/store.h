@@ -30,6 +30,10 @@ struct Label {
   // A held file is listed by HeldFiles and is never forgotten. Any other may be, when it has
   // nothing dirty and no cached bytes left.
   bool held = false;
+  // A pinned file's clean bytes are evicted only when there are no others.
+  bool pinned = false;
+
+  friend bool operator==(const Label&, const Label&) = default;
 };
 
 struct FileInfo {
@@ -69,6 +73,7 @@ struct Shipment {
 struct Usage {
   uint64_t capacity_bytes = 0;  // Of the pool.
   uint64_t used_bytes = 0;
+  uint64_t pinned_bytes = 0;  // The sizes of the pinned files. Up to half the pool, they all fit.
   uint64_t dirty_bytes = 0;
   bool wants_write_back = false;  // What is dirty has passed its threshold, well before EAGAIN.
   std::optional<Error> failure;   // Why the store takes no more changes.

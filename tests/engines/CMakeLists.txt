@@ -1,0 +1,2 @@
+nearfs_test(engines SOURCES cache_parts_test.cc delegation_table_test.cc locks_test.cc
+            LIBRARIES nearfs_cache nearfs_origin)
