@@ -114,7 +114,7 @@ void Grants::ApplyNamesUnderXld(Node& node, const wire::Grant& grant, const wire
                                 const wire::Answer& answer) {
   node.parent = FileId{grant.parent()};
   const bool edited = grant.edited_version() == Raw(node.content_version);
-  if (request.has_list() || edited) {
+  if (edited || request.list().directory() == grant.file()) {
     AddNames(node, request, answer);
   } else if (node.directory && !grant.fresh() && Version{grant.version()} != node.version) {
     node.directory->Forget();  // The answer to a change of ours was lost.
@@ -141,7 +141,7 @@ void Grants::Describe(Node& node, const wire::Grant& grant, const wire::Request&
       node.directory = std::make_unique<Directory>();
       node.directory->MarkComplete();
     }
-    if (edited || request.has_list()) AddNames(node, request, answer);
+    if (edited || request.list().directory() == grant.file()) AddNames(node, request, answer);
     if (node.directory) context_.listings.NoteChange(node.id);
   } else if (S_ISLNK(node.attributes.mode)) {
     node.target = grant.content();

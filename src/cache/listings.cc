@@ -23,6 +23,13 @@ void Listings::Save(Duration age) {
 void Listings::Save(FileId directory) {
   state::Listing listing;
   if (const Nodes::Locked node = nodes_.Find(directory); node && node->directory) {
+    if (!node->directory->complete()) {
+      // A few names that this mount has looked up must not replace the whole listing.
+      const OfflineDirectory* stored = Load(*node);
+      const bool better = stored != nullptr && stored->names.complete();
+      node->offline_directory.reset();
+      if (better) return;
+    }
     // Under an XLD one version stands for many states.
     const bool final = node->delegation.level != Level::kExclusive;
     listing.set_content_version(final ? Raw(node->content_version) : 0);

@@ -14,6 +14,7 @@ namespace {
 
 // Long enough for a temporary file to come and go.
 constexpr Duration kHoldFor = std::chrono::milliseconds(500);
+constexpr size_t kMostHeld = 8192;
 // Cancelling can add an entry for each directory, so a full stretch is shorter than the limit.
 constexpr size_t kStretchEntries = kMaxBatchNames / 2;
 constexpr size_t kMaxRefusalsKept = 20;
@@ -23,7 +24,7 @@ constexpr size_t kMaxRefusalsKept = 20;
 std::optional<FileId> NameShipper::Fill(wire::Batch& batch) {
   if (draining_ || context_.log.last() <= cursor_) return std::nullopt;
   const NameLog::Backlog backlog = context_.log.After(cursor_);
-  if (backlog.entries == 0 || (due_through_ <= cursor_ && backlog.entries < kStretchEntries &&
+  if (backlog.entries == 0 || (due_through_ <= cursor_ && backlog.entries < kMostHeld &&
                                context_.clock.Now() - backlog.oldest < kHoldFor)) {
     return std::nullopt;
   }

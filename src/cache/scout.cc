@@ -16,6 +16,7 @@ constexpr int kMissesBeforeGuessing = 3;
 constexpr int64_t kFirstRequests = 1000;
 constexpr int64_t kFirstBytes = 8 * kMiB;
 constexpr size_t kMaxInFlight = 4096;
+constexpr int kMaxClimb = 6;
 constexpr int kMaxTries = 100;  // A large directory takes several rounds.
 constexpr size_t kPagesAtOnce = 8;
 
@@ -54,21 +55,19 @@ void Scout::OnMiss(Need need, FileId directory, FileId victim) {
   Pump();
 }
 
-// Makes the run's scope take in the directory. It grows by one level at a time, and only when the
-// program has moved on to a sibling, so that it never reaches above the tree being walked.
+// Makes the run's scope take in the directory. It grows only when the program has moved on, and
+// then only to where both places meet, so it never reaches above the tree being walked.
 bool Scout::Widen(Run& run, FileId directory, FileId victim) {
-  if (victim != kNoFile && (victim == run.scope || victim == run.above_scope)) {
+  if (victim != kNoFile && IsWithin(run.scope, victim)) {
     run.scope = victim;
-    run.above_scope = directory;
     return false;
   }
-  if (IsWithin(directory, run.scope)) return true;
-  if (IsWithin(directory, run.above_scope)) {
-    run.scope = run.above_scope;
-  } else {
-    run = {.scope = directory};
+  // A few misses here and there are no walk.
+  const int most_levels = run.misses >= kMissesBeforeGuessing ? kMaxClimb : 1;
+  for (int level = 0; level <= most_levels; ++level, run.scope = ParentOf(run.scope)) {
+    if (IsWithin(directory, run.scope)) return true;
   }
-  run.above_scope = ParentOf(run.scope);
+  run = {.scope = directory};
   return true;
 }
 

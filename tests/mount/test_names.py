@@ -14,6 +14,11 @@ from harness import HOLD, assert_refused, wait_until
 
 
 @pytest.fixture
+def origin(cluster):
+    return cluster.origin("--lease", "5s")
+
+
+@pytest.fixture
 def a(origin):
     return origin.site("a", *HOLD, rtt_ms=0)
 
@@ -188,10 +193,8 @@ def test_a_cut_off_holder_blocks_no_path_that_it_did_not_touch(cluster, origin, 
 
 
 @pytest.mark.parametrize("touched", [False, True])
-def test_a_revoked_tree_is_replayed_or_else_salvaged(cluster, touched):
-    origin = cluster.origin("--lease", "2s")
+def test_a_revoked_tree_is_replayed_or_else_salvaged(cluster, origin, a, b, touched):
     (origin / "w").mkdir()
-    a, b = origin.site("a", *HOLD, rtt_ms=0), origin.site("b")
     go_offline_holding(a, "w")
     (a / "w/d/e").mkdir(parents=True)
     (a / "w/d/e/file").write_text("work")
@@ -229,7 +232,9 @@ def test_extended_attributes_are_the_same_everywhere(origin, a, b):
         os.setxattr(b / "f", "trusted.x", b"")
 
 
-def test_a_warm_walk_and_git_status_need_no_origin(origin, a):
+def test_a_warm_walk_and_git_status_need_no_origin(cluster):
+    origin = cluster.origin()
+    a = origin.site("a", rtt_ms=0)
     make_tree(origin / "w")
     git = ("git", "-c", "user.name=test", "-c", "user.email=test@example.com", "-C")
     for command in (("init", "-q"), ("add", "."), ("commit", "-qm", "all")):
@@ -245,7 +250,9 @@ def test_a_warm_walk_and_git_status_need_no_origin(origin, a):
     assert not (a / "w/missing").exists()
 
 
-def test_a_walk_reads_ahead_within_its_tree(origin, a):
+def test_a_walk_reads_ahead_within_its_tree(cluster):
+    origin = cluster.origin()
+    a = origin.site("a", rtt_ms=0)
     make_tree(origin / "walked")
     make_tree(origin / "elsewhere")
     for folder in ("d0", "d1"):

@@ -11,6 +11,7 @@ import select
 import sqlite3
 import subprocess
 import sys
+import time
 
 from files import LOCK_KINDS, lock, opened
 
@@ -88,6 +89,7 @@ class ExclusiveCreate:
         try:
             os.close(os.open(f"{folder}/lock", os.O_WRONLY | os.O_CREAT | os.O_EXCL))
         except FileExistsError:
+            time.sleep(0.005)  # Leaves the cores to the daemons.
             return
         with opened(f"{folder}/counter") as counter, open(f"{folder}/{site}.wins", "a") as wins:
             os.pwrite(counter, b"%d" % (int(os.pread(counter, 20, 0)) + 1), 0)
