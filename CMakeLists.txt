@@ -11,12 +11,11 @@ include(cmake/Parts.cmake)
 
 # From the bottom layer up.
 foreach(part base model store origin cache fuse rpc cli)
-  if(EXISTS ${PROJECT_SOURCE_DIR}/src/${part}/CMakeLists.txt)
-    add_subdirectory(src/${part})
-  endif()
+  add_subdirectory(src/${part})
 endforeach()
 
 if(NEARFS_TESTS)
   enable_testing()
   add_subdirectory(tests)
+  add_subdirectory(tools/benchmark)
 endif()

@@ -31,7 +31,9 @@ def choose_call(dice):
     one, two = ("/".join(dice.choices("abc", k=dice.choice((1, 1, 2, 2, 3)))) for _ in range(2))
     data = dice.randbytes(dice.choice((0, 9, 5000, 70000)))
     offset, mode = dice.randrange(9000), 0o700 | dice.randrange(0o100)
-    flags = dice.choice((0, os.O_APPEND, os.O_CREAT, os.O_CREAT | os.O_EXCL, os.O_CREAT | os.O_TRUNC))
+    flags = dice.choice(
+        (0, os.O_APPEND, os.O_CREAT, os.O_CREAT | os.O_EXCL, os.O_CREAT | os.O_TRUNC)
+    )
     calls = {
         "describe": lambda top: describe(top / one),
         "write": lambda top: write(top / one, flags, offset, data),
