@@ -35,8 +35,8 @@ struct Context {
   Executor& disk;
   const Incarnation incarnation;
   std::atomic<Mode> mode;
-  // When a program last changed names or attributes, and so may still want the XLDs guessed for it.
-  std::atomic<Instant> last_change;
+  // When a guessed XLD last came, was used or was missed. The others are kept while that goes on.
+  std::atomic<Instant> last_guess;
   std::atomic<uint64_t> fetched_bytes = 0;
 
   Session session;

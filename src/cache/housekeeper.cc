@@ -1,6 +1,7 @@
 #include "cache/housekeeper.h"
 
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 namespace nearfs::cache {
@@ -67,7 +68,7 @@ void Housekeeper::Trim() {
     candidates.push_back({.used = node.used, .id = node.id, .weight = WeightOf(node)});
     total += WeightOf(node);
   });
-  std::ranges::stable_sort(candidates, {}, &Candidate::used);
+  std::ranges::sort(candidates, {}, [](const Candidate& c) { return std::pair(c.used, c.id); });
   for (const Candidate& candidate : candidates) {
     if (total <= limit / 10 * 9) break;
     total -= candidate.weight;

@@ -222,8 +222,10 @@ Result<bool> ChangeLocally(Core& core, const wire::Mutation& mutation) {
     cast[entry->subject()].delegation = {.level = Level::kExclusive,
                                          .grant = GrantId{entry->subject()}};
   }
+  if (std::ranges::any_of(cast, [](const auto& node) { return node->delegation.guessed; })) {
+    core.last_guess = core.clock.Now();
+  }
   Enact(core, logged, cast);
-  core.last_change = core.clock.Now();
   if (name != nullptr) {
     core.events.PostLazily([&core, id = FileId{entry->subject()}] { core.recalls.NoteXld(id); });
   }

@@ -25,6 +25,15 @@ FileId PlaceOf(const wire::Mutation& mutation) {
                                 : mutation.set_attributes().file() | mutation.set_xattr().file()};
 }
 
+// A change can wait seconds for a long log to be shipped. Its program is not idle meanwhile.
+void KeepGuessesDuring(Core& core, std::weak_ptr<void> change) {
+  core.events.PostAfter(std::chrono::milliseconds(250), [&core, change = std::move(change)] {
+    if (change.expired()) return;
+    core.last_guess = core.clock.Now();
+    KeepGuessesDuring(core, change);
+  });
+}
+
 }  // namespace
 
 Step NameChange::Run(Core& core, Call& call) {
@@ -49,6 +58,7 @@ Step NameChange::RunSynchronously(Core& core, Call& call) {
     Fence(core);
     if (mutation_.has_remove() || victim_ != kNoFile) {
       core.scout.NoteMiss(Scout::Need::kXlds, PlaceOf(mutation_), victim_);
+      KeepGuessesDuring(core, fence_);
     }
   }
   NEARFS_ASSIGN(const bool ready, AwaitDependencies(core, call));

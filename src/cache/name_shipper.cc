@@ -95,8 +95,8 @@ void NameShipper::Await(Done done) {
 }
 
 void NameShipper::FailWaiters(const Error& error) {
-  for (auto& [number, done] : std::exchange(waiters_, {})) {
-    context_.events.Post([done = std::move(done), error] { done(Fail(error)); });
+  for (auto& [number, waiter] : std::exchange(waiters_, {})) {
+    context_.events.Post([done = std::move(waiter), error] { done(Fail(error)); });
   }
 }
 

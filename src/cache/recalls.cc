@@ -179,8 +179,8 @@ Instant Recalls::IdleAt(const Node& node) const {
   const Duration patience = context_.options.xld_idle;
   if (!IsUnused(node)) return now + std::min(patience, kBriefly) / 2 + Duration(1);
   if (node.delegation.guessed) {
-    return std::min(node.delegation.granted + patience,
-                    std::max(node.delegation.granted, context_.last_change.load()) + kBriefly);
+    return std::max(node.delegation.granted, context_.last_guess.load()) +
+           std::min(patience, kBriefly);
   }
   // A directory's XLD is in the way of all who pass through it.
   return node.attributes.is_directory() ? node.naming.changed + std::min(patience, kBriefly)

@@ -19,6 +19,7 @@ constexpr size_t kMaxInFlight = 4096;
 constexpr int kMaxClimb = 6;
 constexpr int kMaxTries = 100;  // A large directory takes several rounds.
 constexpr size_t kPagesAtOnce = 8;
+constexpr size_t kSmallDirectory = 256;  // Entries.
 
 }  // namespace
 
@@ -33,7 +34,7 @@ void Scout::OnMiss(Need need, FileId directory, FileId victim) {
   if (now - run.last_miss > kRunEndsAfter) run = {};
   const bool worth_a_guess = Widen(run, directory, victim);
   run.last_miss = now;
-  if (need == Need::kXlds) context_.last_change = now;
+  if (need == Need::kXlds) context_.last_guess = now;
   if (!worth_a_guess || ++run.misses < kMissesBeforeGuessing) return;
 
   const int growth = std::min(run.misses - kMissesBeforeGuessing, 8);
@@ -41,7 +42,10 @@ void Scout::OnMiss(Need need, FileId directory, FileId victim) {
       std::min(kFirstRequests << growth, static_cast<int64_t>(context_.options.max_nodes / 3) + 1);
   run.bytes_left = std::min(kFirstBytes << growth,
                             static_cast<int64_t>(context_.store.GetUsage().capacity_bytes / 8));
-  if (run.seen.size() > context_.options.max_nodes) run.seen.clear();
+  // The program has moved on and missed again, though all was asked for: the XLDs have lapsed.
+  const bool lapsed =
+      need == Need::kXlds && run.queue.empty() && in_flight_ == 0 && run.revisited != directory;
+  if (lapsed || run.seen.size() > context_.options.max_nodes) run.seen.clear();
   if (run.seen.insert(run.scope).second && run.scope != directory) {
     run.queue.push_back({.file = run.scope, .directory = true});
   }
@@ -122,9 +126,11 @@ bool Scout::Explore(Need need, Run& run, const Visit& visit) {
   }
   if (AskForNames(need, run, *node, visit)) return true;
   std::vector<Visit> children;
+  // What a miss came back for may have been refused or given up, or be far back in the queue.
+  const bool repeat = visit.missed && (node->directory->size() <= kSmallDirectory ||
+                                       (run.queue.empty() && in_flight_ == 0));
   node->directory->ForEach([&](const ListedEntry& entry) {
-    // What a miss came back for may have been given up since.
-    const bool again = visit.missed && !S_ISDIR(entry.type) && run.queue.empty() && in_flight_ == 0;
+    const bool again = repeat && !S_ISDIR(entry.type);
     if (run.seen.insert(entry.file).second || again) {
       children.push_back(
           {.file = entry.file, .directory = S_ISDIR(entry.type), .urgent = visit.urgent});
@@ -162,6 +168,7 @@ std::function<void()> Scout::Revisit(Need need, Visit visit) {
   ++visit.tries;
   return [this, need, visit] {
     --in_flight_;
+    if (need == Need::kXlds) context_.last_guess = context_.clock.Now();
     if (visit.file != kNoFile) runs_[Raw(need)].queue.push_front(visit);
     if (std::exchange(pump_posted_, true)) return;
     context_.events.Post([this] {

@@ -118,8 +118,8 @@ void WriteBack::Forget(Node& node, const Status& outcome) {
   SetRefusal(node, std::nullopt);
   if (std::exchange(node.dirt, {}).any) --dirty_files_;
   if (auto file = files_.extract(node.id)) {
-    for (auto& [stamp, done] : file.mapped().flushes) {
-      context_.events.Post([done = std::move(done), outcome] { done(outcome); });
+    for (auto& [stamp, waiter] : file.mapped().flushes) {
+      context_.events.Post([done = std::move(waiter), outcome] { done(outcome); });
     }
   }
   context_.waiting.Wake(Lack::kRoom);
@@ -193,8 +193,8 @@ void WriteBack::OnApplied(const wire::Applied& applied) {
 void WriteBack::FailFlushes(const Error& error) {
   names_.FailWaiters(error);
   for (auto& [id, file] : files_) {
-    for (auto& [stamp, done] : std::exchange(file.flushes, {})) {
-      context_.events.Post([done = std::move(done), error] { done(Fail(error)); });
+    for (auto& [stamp, waiter] : std::exchange(file.flushes, {})) {
+      context_.events.Post([done = std::move(waiter), error] { done(Fail(error)); });
     }
   }
 }
@@ -450,8 +450,8 @@ void WriteBack::SetRefusal(Node& node, std::optional<Error> refusal) {
     File& file = files_[node.id];
     file.retry_at = context_.clock.Now() + kRetryAfter;
     file.queued = false;
-    for (auto& [stamp, done] : std::exchange(file.flushes, {})) {
-      context_.events.Post([done = std::move(done), error = *refusal] { done(Fail(error)); });
+    for (auto& [stamp, waiter] : std::exchange(file.flushes, {})) {
+      context_.events.Post([done = std::move(waiter), error = *refusal] { done(Fail(error)); });
     }
     context_.waiting.Wake(Lack::kRoom);
   }

@@ -254,7 +254,7 @@ class SetAttributesAttempt {
     if (!node.described) return core_.acquirer.AwaitData(call, node, /*with_content=*/false);
     if (MayChange(core_, node)) {
       NEARFS_TRY(CheckAllowed(core_.folder.limits(), node.attributes, wanted_));
-      core_.last_change = core_.clock.Now();
+      if (node.delegation.guessed) core_.last_guess = core_.clock.Now();
     } else if (!wanted_.size && !call.has_waited()) {
       core_.scout.NoteMiss(Scout::Need::kXlds,
                            node.attributes.is_directory() ? node.id : node.parent);
