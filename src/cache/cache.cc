@@ -89,8 +89,10 @@ class Engine final : public Cache, public CacheEndpoint {
         }
         core_.recalls.ReturnAllXlds([this, done, flushed] {
           core_.listings.Save(Duration());
-          core_.session.Detach(
-              [done, flushed](const Status& ended) { done(ended ? flushed : ended); });
+          TrimLog([this, done, flushed] {
+            core_.session.Detach(
+                [done, flushed](const Status& ended) { done(ended ? flushed : ended); });
+          });
         });
       });
     });
@@ -119,6 +121,14 @@ class Engine final : public Cache, public CacheEndpoint {
   Result<report::SalvageList> DiscardSalvage() override { return core_.salvage.Discard(); }
 
  private:
+  // Otherwise the next mount would count delivered names as pending, until it reached the origin.
+  void TrimLog(const std::function<void()>& then) {
+    core_.committer.Commit([this, then, settled = core_.log.settled()](const Status& committed) {
+      if (committed) core_.log.Trim(settled);
+      core_.committer.Commit([then](const Status&) { then(); });
+    });
+  }
+
   // The origin keeps an unlinked file until it hears of the last close. Returns that are under way
   // get time to arrive, so that the export then equals the mount.
   void Barrier(const Status& flushed, const Done& done) {

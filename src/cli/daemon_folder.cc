@@ -7,12 +7,13 @@
 #include <chrono>
 #include <thread>
 
+#include "cli/places.h"
+
 namespace nearfs::cli {
 namespace {
 
 using namespace std::chrono_literals;
 
-constexpr const char* kLockName = "lock";
 constexpr int kLockTries = 50;
 constexpr auto kLockPause = 20ms;
 

@@ -42,6 +42,20 @@ Status CheckMountpoint(const Path& mountpoint) {
                         "; name a directory that exists and that this user can write in");
 }
 
+// A cache folder may be removed after unmounting, so it must not be one that holds other things.
+Status CheckNotInOtherUse(const Path& folder) {
+  std::error_code error;
+  bool foreign = false;
+  for (std::filesystem::directory_iterator entry(folder, error), end; !error && entry != end;
+       entry.increment(error)) {
+    const Path name = entry->path().filename();
+    if (name == kKeysName || name == kStoreName || name == kLockName) return {};
+    foreign |= name != "lost+found";
+  }
+  if (!foreign) return {};
+  return Fail(ENOTEMPTY, Show(folder) + " holds other files; give a new or empty --cache folder");
+}
+
 // All that can be refused without a word to the origin.
 Result<MountSettings> Prepare(const Arguments& arguments) {
   MountSettings settings = arguments.settings;
@@ -58,6 +72,7 @@ Result<MountSettings> Prepare(const Arguments& arguments) {
     return Fail(EINVAL, "the mount would cover its own cache folder, " +
                             Show(settings.site.folder) + "; give a --cache outside the mountpoint");
   }
+  NEARFS_TRY(CheckNotInOtherUse(settings.site.folder));
   // Before the cache folder is locked: until then a killed daemon may still hold it.
   NEARFS_TRY(VacateMountpoint(settings.mountpoint));
   NEARFS_TRY(CheckMountpoint(settings.mountpoint));

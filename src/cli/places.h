@@ -13,6 +13,7 @@ namespace nearfs::cli {
 
 // What a state folder and a cache folder hold.
 inline constexpr const char* kKeysName = "keys";
+inline constexpr const char* kLockName = "lock";
 inline constexpr const char* kDatabaseName = "db";        // State.
 inline constexpr const char* kSocketName = "admin.sock";  // State.
 inline constexpr const char* kStoreName = "store";        // Cache.

@@ -30,7 +30,12 @@ __attribute__((format(printf, 2, 0))) void Log(fuse_log_level /*level*/, const c
                                                va_list values) {
   std::array<char, 512> line{};
   if (std::vsnprintf(line.data(), line.size(), format, values) < 0) return;
-  last_complaint = Printable(std::string(absl::StripAsciiWhitespace(line.data())));
+  // One message may come in several calls.
+  thread_local std::string pieces;
+  pieces += line.data();
+  last_complaint = Printable(std::string(absl::StripAsciiWhitespace(pieces)));
+  if (!pieces.ends_with('\n') && pieces.size() < line.size()) return;
+  pieces.clear();
   spdlog::debug("{}", last_complaint);
 }
 

@@ -19,7 +19,8 @@ bool Covers(Core& core, FileId file, const std::string& top) {
   const state::File record = core.catalog->Get(rows::File(file)).value_or(state::File());
   return std::any_of(record.names().begin(), record.names().end(), [&](const wire::Name& name) {
     const std::string parent = core.tree->PathOf(FileId{name.directory()});
-    return IsAtOrBelow(parent.empty() ? name.name() : parent + "/" + name.name(), top);
+    return IsAtOrBelow(parent.empty() || parent == "." ? name.name() : parent + "/" + name.name(),
+                       top);
   });
 }
 

@@ -196,7 +196,7 @@ class Replayer {
 
   std::string PathOf(const wire::Name& name) {
     const std::string parent = PathOf(FileId{name.directory()});
-    return parent.empty() ? name.name() : parent + "/" + name.name();
+    return parent.empty() || parent == "." ? name.name() : parent + "/" + name.name();
   }
 
   void AddNews() {

@@ -233,6 +233,7 @@ Attributes Tree::AttributesOf(const File& file) const {
 }
 
 std::string Tree::PathOf(FileId id) {
+  if (id == kRootId) return ".";
   const auto record = catalog_.Get(rows::File(id));
   if (!record || record->names().empty()) return {};
   const auto path = PathTo(record->names(0));

@@ -63,7 +63,7 @@ class Tree {
   // ---- Looking ----
 
   Attributes AttributesOf(const File& file) const;
-  // Relative to the export; empty for the root and for a file with no name.
+  // Relative to the export; "." for the root, and empty for a file with no name.
   std::string PathOf(FileId id);
   const RealFile& root() const { return root_; }
 

@@ -110,7 +110,8 @@ def test_no_such_mountpoint(new_site, refuse):
 
 
 def test_an_unknown_mount_option(new_site, refuse):
-    refuse(*new_site.mount_command("--join", new_site.token, "-o", "sideways"), saying="sideways")
+    refuse(*new_site.mount_command("--join", new_site.token, "-o", "sideways"),
+           saying="unknown option(s): `-o sideways'")
 
 
 def test_no_fuse_device(new_site, refuse):
@@ -122,6 +123,15 @@ def test_a_cache_folder_under_the_mountpoint(new_site, refuse):
     refuse(*new_site.mount_command("--join", new_site.token, "--cache", new_site / "cache"),
            saying="cover its own cache folder")
     assert os.listdir(new_site) == []
+
+
+def test_a_cache_folder_that_holds_other_files(cluster, new_site, refuse):
+    home = cluster.scratch / "home"
+    home.mkdir()
+    (home / "thesis").write_text("mine")
+    refuse(*new_site.mount_command("--join", new_site.token, "--cache", home),
+           saying="holds other files")
+    assert os.listdir(home) == ["thesis"]
 
 
 def test_no_token(new_site, refuse):

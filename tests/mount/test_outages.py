@@ -153,6 +153,17 @@ def test_offline_stale_serves_what_is_cached_and_mounts_without_the_origin(origi
     assert (a / "d/cached").read_text() == "new"
 
 
+def test_names_delivered_by_unmount_are_not_pending_at_an_offline_mount(cluster, origin):
+    a = origin.site("a", "--offline", "stale", "--commit-interval", "60s", rtt_ms=0)
+    (a / "d").mkdir()
+    (a / "d/f").write_text("delivered")
+    assert "." in [xld["path"] for xld in origin.xlds()]
+    a.unmount()
+    a.link.cut()
+    a.mount()
+    assert cluster.run("status", a).stdout.startswith("All data is at the origin")
+
+
 def test_offline_stale_gives_no_leave_to_mount_a_folder_that_has_not_joined(origin):
     a = origin.site("a", "--offline", "stale", mount=False)
     assert_refused(a.cluster.run(*a.mount_command(), check=False), "has not joined")
