@@ -20,7 +20,8 @@ constexpr FileId kFolder{11};
 class Table : public testing::Test {
  protected:
   void Give(PeerId peer, Level level, FileId file = kFile) {
-    table.Grant(peer, file, level, number = Next(number), Instant(1s * Raw(number)));
+    number = Next(number);
+    table.Grant(peer, file, level, number, Instant(1s * Raw(number)));
   }
   bool GiveBack(PeerId peer, Level keep, FileId file = kFile) {
     return table.Return(peer, file, table.Held(peer, file).number, keep);
