@@ -114,6 +114,16 @@ Result<bool> MayRemove(Core& core, const Node& victim, bool expect_directory) {
   return true;
 }
 
+// Whether the victim can go at once. Otherwise it stays usable until the entry has settled.
+bool EndsWithItsName(Core& core, const LogEntry& entry, const Node& victim) {
+  if (victim.opens.all > 0 || victim.open_elsewhere) return false;
+  if (victim.attributes.is_directory()) return true;
+  // An open may be on its way from the kernel, and one whose name is replaced must not fail.
+  constexpr Duration kOpenFollowsWithin = 2 * kMaxSubLease;
+  const bool in_use = core.clock.Now() - victim.used < kOpenFollowsWithin;
+  return victim.attributes.nlink <= 1 && !(entry.mutation().has_rename() && in_use);
+}
+
 // The attributes that the origin will give a new file, or nothing if it might refuse.
 std::optional<Attributes> Foretell(Core& core, const wire::Mutation& mutation, const Node& parent) {
   const wire::Mutation::Create& create = mutation.create();
@@ -202,9 +212,7 @@ Result<bool> ChangeLocally(Core& core, const wire::Mutation& mutation) {
         const bool may,
         MayRemove(core, victim, mutation.remove().directory() || entry->moves_directory()));
     if (!may) return false;
-    entry->set_victim_closed(victim.attributes.nlink <= 1 || victim.attributes.is_directory()
-                                 ? victim.opens.all == 0 && !victim.open_elsewhere
-                                 : false);
+    entry->set_victim_closed(EndsWithItsName(core, *entry, victim));
   }
 
   state::LogEntry logged = Foresee(*entry, cast, *made);
