@@ -53,6 +53,7 @@ void Monitor::ToCache(PeerId peer, wire::ToCache& message, OriginConnection& to_
   findings_.seen["void claims"] += message.attached().void_claims_size();
   findings_.seen["names refused"] += message.applied().names().refusals_size();
   Count(message.answer());
+  if (message.answer().has_failure() && !message.answer().path().empty()) on_salvage_(peer);
   for (const wire::Grant& grant : message.answer().grants()) {
     const FileId file{grant.file()};
     if (!grant.fresh() || revocable_.contains(file)) continue;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <map>
 #include <set>
 #include <string>
@@ -28,6 +29,8 @@ class Monitor final : public Tap {
   void ToCache(PeerId peer, wire::ToCache& message, OriginConnection& to_origin) override;
   // The XLD of the file, or of any made below it, may be taken from a holder that does not know it.
   void AllowRevokes(FileId file) { revocable_.insert(file); }
+  // Called as a site is told that its changes to a file cannot be resumed.
+  void OnSalvage(std::function<void(PeerId)> hook) { on_salvage_ = std::move(hook); }
 
  private:
   void Inherit(const wire::Mutation& mutation);
@@ -37,6 +40,7 @@ class Monitor final : public Tap {
 
   Findings& findings_;
   const Fault fault_;
+  std::function<void(PeerId)> on_salvage_ = [](PeerId) {};
   std::map<FileId, PeerId> holders_;
   std::set<FileId> revocable_;
   std::map<uint64_t, wire::Batch::Shipment> first_shipments_;  // By grant.

@@ -29,6 +29,7 @@ class Runner {
     for (uint64_t left = dice_.Below(10); left > 0; --left) {
       scheduler_.After(scheduler_.Upto(kStorm), [this] { Strike(); });
     }
+    world_.monitor.OnSalvage([this](PeerId peer) { StrikeAtSalvage(Raw(peer) - 1); });
     scheduler_.RunFor(kStorm);
     world_.Calm();
     stopping_ = true;
@@ -90,6 +91,12 @@ class Runner {
           world_.Revoke("revoked-tree");
         });
     }
+  }
+
+  // A sync must cover data that has gone to salvage a moment ago.
+  void StrikeAtSalvage(size_t site) {
+    if (stopping_ || !dice_.OneIn(3)) return;
+    scheduler_.After(scheduler_.Upto(2ms), [this, site] { world_.CrashSite(site, 1s, &files_); });
   }
 
   void Drain() {
