@@ -99,12 +99,16 @@ std::optional<Step> AwaitRight(Core& core, Call& call, Node& node, const ReadReq
 Status CommitFile(Core& core, FileId file, HandleId handle) {
   Status outcome;
   FileId dirty_key{};  // Whatever is not dirty is durable at the origin.
+  bool maybe_salvaged = false;
   {
     const Nodes::Locked node = core.nodes.Lock(file);
     outcome = CheckHandle(*node, handle);
     if (std::exchange(node->lost_writes, false)) outcome = Fail(EIO, "changes went to salvage");
     if (node->dirt.any) dirty_key = node->key;
+    maybe_salvaged = node->delegation.voided;
   }
+  // What has just gone to salvage is under another key, and is committed only as the XLD goes back.
+  if (maybe_salvaged) NEARFS_TRY(core.store.CommitAll());
   if (dirty_key != kNoFile) NEARFS_TRY(core.store.Commit(dirty_key));
   NEARFS_TRY(core.log.Commit());  // A file is of no use without the names that lead to it.
   return outcome;
