@@ -178,11 +178,7 @@ class Tree final : public Workload {
     const std::string text = std::to_string(dice_.Below(1000));
     next.inodes[*place.inode].content += text;
     const Result<bool> written = co_await site.Write(handle, 0, text, true);
-    // If the power fails before the sync, the write may be lost.
-    const bool synced = site.mount() == handle.mount;
-    site.Sync(handle);
-    Conclude(written && !synced ? Result<bool>(Fail(EINTR)) : written, next,
-             "append " + place.path);
+    Conclude(Synced(site, handle, written), next, "append " + place.path);
     site.Close(handle);
     done.Set(true);
   }
@@ -228,8 +224,10 @@ class Tree final : public Workload {
       Conclude(moved, next, "rename " + place.path + " " + other.path, full ? ENOTEMPTY : 0);
     } else if (choice == 3 && !S_ISLNK(inode.mode)) {
       inode.mode = (inode.mode & S_IFMT) | 0700 | dice_.Below(0100);
+      const Handle handle{.file = place.file, .mount = site.mount()};
       const Result<bool> changed = co_await site.SetMode(place.file, inode.mode);
-      Conclude(changed, next, "chmod " + place.path);
+      Conclude(S_ISREG(inode.mode) ? Synced(site, handle, changed) : changed, next,
+               "chmod " + place.path);
     } else if (choice == 4 && S_ISREG(inode.mode)) {
       if (const Result<Handle> handle = co_await site.Open(place.file, false, true);
           Ok(handle, "open")) {
@@ -243,6 +241,13 @@ class Tree final : public Workload {
       Conclude(removed, next, "remove " + place.path, inode.children.empty() ? 0 : ENOTEMPTY);
     }
     done.Set(true);
+  }
+
+  // If the power fails before the sync, a change to a regular file may be lost.
+  static Result<bool> Synced(Site& site, const Handle& handle, const Result<bool>& changed) {
+    const bool in_time = site.mount() == handle.mount;
+    site.Sync(handle);
+    return changed && !in_time ? Fail(EINTR) : changed;
   }
 
   // Returns whether the call has made the change.
