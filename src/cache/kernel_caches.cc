@@ -38,7 +38,9 @@ void KernelCaches::DropWritten(Node& node, Range range, uint64_t old_size, Task 
 
 void KernelCaches::Invalidate(const Node& node, Kernel::Stale stale, Task done) {
   const bool size_known = node.delegation.level != Level::kNone && !node.delegation.voided;
-  if (size_known && node.opens.all > 0) {
+  // Under an XLD the file may be truncated before the kernel is told.
+  const bool size_stays = !stale.metadata || node.delegation.level != Level::kExclusive;
+  if (size_known && size_stays && node.opens.all > 0) {
     stale.size = node.pages.size_shown.value_or(node.attributes.size);
   }
   Task post = [this, done = std::move(done)]() mutable {

@@ -1,7 +1,14 @@
 #include "fuse/invalidator.h"
 
+#include <linux/fuse.h>
+#include <sys/uio.h>
+#include <unistd.h>
+
 #include <algorithm>
+#include <array>
 #include <atomic>
+#include <future>
+#include <mutex>
 #include <thread>
 #include <utility>
 
@@ -21,18 +28,30 @@ void Expire(fuse_session* session, FileId directory, const std::string& name) {
                                     FUSE_LL_EXPIRE_ONLY);
 }
 
+// The kernel raises its size for a store before it copies the bytes. This byte cannot be read, so
+// nothing else changes. Blocks, after raising the size, while a read keeps the last page locked.
+void StoreUnreadableLastByte(fuse_session* session, FileId file, uint64_t size) {
+  fuse_notify_store_out store{.nodeid = Raw(file), .offset = size - 1, .size = 1};
+  fuse_out_header header{.len = sizeof header + sizeof store + 1, .error = FUSE_NOTIFY_STORE};
+  const std::array<iovec, 3> parts = {
+      {{&header, sizeof header}, {&store, sizeof store}, {nullptr, 1}}};
+  std::ignore = writev(fuse_session_fd(session), parts.data(), parts.size());
+}
+
 }  // namespace
 
 struct Invalidator::Job {
   FileId file{};
   Range pages;
+  uint64_t size = 0;  // To tell the kernel first, or 0.
+  std::once_flag size_told;
   Task done;
   std::atomic<bool> metadata_gone = false;
   std::atomic<bool> finished = false;
 };
 
 void Invalidator::Invalidate(FileId file, const Stale& stale, Task done) {
-  if (stale.size) RaiseSize(file, *stale.size);
+  if (stale.size && !stale.metadata) ExpireSmallerSize(file, *stale.size);
   SubLeases::Outstanding leases = stale.metadata ? leases_.Of(file) : SubLeases::Outstanding();
   const Duration left = leases.until - SystemClock().Now();
   if (left <= Duration() && stale.pages.empty()) return done();
@@ -40,6 +59,7 @@ void Invalidator::Invalidate(FileId file, const Stale& stale, Task done) {
   const auto job = std::make_shared<Job>();
   job->file = file;
   job->pages = stale.pages;
+  job->size = stale.metadata ? stale.size.value_or(0) : 0;
   job->done = std::move(done);
   {
     const MutexLock lock(mutex_);
@@ -69,22 +89,40 @@ void Invalidator::Stop() {
   pool_.Stop();
 }
 
-// Any notification makes the kernel throw away the answers to GETATTRs that are under way, and a
-// cached read would then stop at an old end of the file. Storing nothing at the true end raises the
-// kernel's size, and never blocks.
-void Invalidator::RaiseSize(FileId file, uint64_t size) {
+// Storing nothing at the true end makes the kernel ask again if it believes in an earlier one. This
+// never blocks. It does not raise the kernel's size: only a store of some bytes would.
+void Invalidator::ExpireSmallerSize(FileId file, uint64_t size) {
   fuse_bufvec nothing{.count = 1};
   fuse_lowlevel_notify_store(session_, Raw(file), static_cast<off_t>(size), &nothing,
                              FUSE_BUF_NO_SPLICE);
   requests_.MarkOvertaken(file);
 }
 
+// Any notification makes the kernel throw away the answers to GETATTRs that are under way, and a
+// cached read would then stop at an old end of the file. So it gets the true size first.
+void Invalidator::RaiseSize(Job& job) {
+  if (job.size == 0) return;
+  std::call_once(job.size_told, [&] {
+    std::promise<uint32_t> started;
+    std::future<uint32_t> thread = started.get_future();
+    pool_.Run([this, file = job.file, size = job.size, started = std::move(started)]() mutable {
+      started.set_value(static_cast<uint32_t>(gettid()));
+      StoreUnreadableLastByte(session_, file, size);
+      requests_.MarkOvertaken(file);
+    });
+    if (thread.wait_for(cache::kMaxSubLease) != std::future_status::ready) return;
+    AwaitAnswerTaken(thread.get(), SystemClock().Now() + cache::kMaxSubLease, /*or_blocked=*/true);
+    requests_.MarkOvertaken(job.file);
+  });
+}
+
 // False if it must be left to the sub-leases' end.
-bool Invalidator::DropMetadata(const Job& job, const SubLeases::Outstanding& leases) {
+bool Invalidator::DropMetadata(Job& job, const SubLeases::Outstanding& leases) {
   // An answer that the kernel applied after the notification would stay cached.
   for (const uint32_t thread : leases.threads) {
     if (!AwaitAnswerTaken(thread, leases.until)) return false;
   }
+  RaiseSize(job);
   fuse_lowlevel_notify_inval_inode(session_, Raw(job.file), -1, 0);
   requests_.MarkOvertaken(job.file);
   for (const std::string& name : leases.names) {
@@ -119,6 +157,7 @@ void Invalidator::SupervisePages(const JobPtr& job, std::optional<std::vector<Ra
 
 void Invalidator::DropPages(const JobPtr& job, const std::vector<Range>& avoided) {
   static const auto kPageBytes = static_cast<uint64_t>(sysconf(_SC_PAGESIZE));
+  RaiseSize(*job);
   RangeSet ranges({.begin = RoundDown(job->pages.begin, kPageBytes), .end = job->pages.end});
   for (const Range locked : avoided) ranges.Remove(locked);
   for (const Range range : ranges.ranges()) {

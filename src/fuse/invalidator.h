@@ -36,8 +36,9 @@ class Invalidator final : public cache::Kernel {
   struct Job;
   using JobPtr = std::shared_ptr<Job>;
 
-  void RaiseSize(FileId file, uint64_t size);
-  bool DropMetadata(const Job& job, const SubLeases::Outstanding& leases);
+  void ExpireSmallerSize(FileId file, uint64_t size);
+  void RaiseSize(Job& job);
+  bool DropMetadata(Job& job, const SubLeases::Outstanding& leases);
   void EndMetadata(const JobPtr& job);
   void SupervisePages(const JobPtr& job, std::optional<std::vector<Range>> avoided, Duration pause);
   void DropPages(const JobPtr& job, const std::vector<Range>& avoided);
