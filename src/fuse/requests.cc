@@ -52,7 +52,9 @@ cache::Call::Ptr Requests::Begin(fuse_req_t request, const Traits& traits) {
 bool Requests::End(fuse_req_t request) {
   const MutexLock lock(mutex_);
   const auto ended = open_.extract(request);
-  return ended && ended.mapped().overtaken;
+  if (!ended) return false;
+  last_answered_[std::this_thread::get_id()] = ended.mapped().call;
+  return ended.mapped().overtaken;
 }
 
 bool Requests::IsLocked(FileId directory) {
@@ -83,6 +85,8 @@ void Requests::Close() {
     const MutexLock lock(mutex_);
     closed_ = true;
     for (const auto& [request, open] : open_) calls.push_back(open.call);
+    // Failing one of these only waits until its answer has left libfuse.
+    for (const auto& [thread, call] : last_answered_) calls.push_back(call);
   }
   for (const cache::Call::Ptr& call : calls) call->Fail(Closed());
 }

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <array>
+#include <map>
+#include <thread>
 #include <vector>
 
 #include <absl/container/flat_hash_map.h>
@@ -38,7 +40,7 @@ class Requests {
   // The kernel will distrust the sizes that the file's present reads imply.
   void MarkOvertaken(FileId file);
 
-  // Fails every request, from now on.
+  // Fails every request, from now on, and waits for answers that are being given.
   void Close();
 
  private:
@@ -54,6 +56,7 @@ class Requests {
   Executor& timers_;
   Mutex mutex_;
   absl::flat_hash_map<fuse_req_t, Request> open_ ABSL_GUARDED_BY(mutex_);
+  std::map<std::thread::id, cache::Call::Ptr> last_answered_ ABSL_GUARDED_BY(mutex_);
   bool closed_ ABSL_GUARDED_BY(mutex_) = false;
 };
 
