@@ -25,7 +25,11 @@ def await_rounds(contests, more):
             ahead = [done - goal[site] for site, done in contest.rounds().items()]
             return (sum(ahead) if contest.name == "sqlite" else min(ahead)) >= 0
 
-        wait_until(reached, f"each site's turn at {contest.name}", 90)
+        try:
+            wait_until(reached, f"each site's turn at {contest.name}", 90)
+        except AssertionError:
+            print(f"wanted {goal}, have {contest.rounds()}", contest.statuses(), sep="\n")
+            raise
 
 
 @pytest.mark.parametrize("workload", WORKLOADS)

@@ -158,6 +158,10 @@ class Contest:
             assert not worker.poll(), self._file(site, "log").read_text()
         return {site.name: self._file(site, "rounds").stat().st_size for site in self._sites}
 
+    def statuses(self):
+        """Who waits for what, at each site and at the origin."""
+        return [daemon.status() for daemon in (*self._sites, self._sites[0].origin)]
+
     def stop(self):
         for worker in self._workers:
             worker.stdin.close()
