@@ -34,6 +34,14 @@ void KeepGuessesDuring(Core& core, std::weak_ptr<void> change) {
   });
 }
 
+// A flush fails when any entry is refused, which is no reason for a later change to fail.
+void SettleNames(Core& core, const Cache::Done& done) {
+  core.write_back.Flush(kNoFile, [&core, done](const Status& flushed) {
+    if (flushed || core.session.refused()) return done(flushed);
+    SettleNames(core, done);
+  });
+}
+
 }  // namespace
 
 Step NameChange::Run(Core& core, Call& call) {
@@ -135,7 +143,11 @@ Result<bool> NameChange::AwaitDependencies(Core& core, Call& call) {
   }
   if (file == kNoFile && !after_names_) return true;
   after_names_ = false;  // Every flush takes the names with it.
-  core.write_back.Flush(file, flushed_.Start(call));
+  if (file == kNoFile) {
+    SettleNames(core, flushed_.Start(call));
+  } else {
+    core.write_back.Flush(file, flushed_.Start(call));
+  }
   core.waiting.Note(call, file == kNoFile ? PlaceOf(mutation_) : file, Lack::kWriteBack);
   return false;
 }
