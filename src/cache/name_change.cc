@@ -35,9 +35,10 @@ void KeepGuessesDuring(Core& core, std::weak_ptr<void> change) {
 }
 
 // A flush fails when any entry is refused, which is no reason for a later change to fail.
+// One that fails with no entry settled has met something that stops the whole log.
 void SettleNames(Core& core, const Cache::Done& done) {
-  core.write_back.Flush(kNoFile, [&core, done](const Status& flushed) {
-    if (flushed || core.session.refused()) return done(flushed);
+  core.write_back.Flush(kNoFile, [&core, done, from = core.log.settled()](const Status& flushed) {
+    if (flushed || core.log.settled() == from) return done(flushed);
     SettleNames(core, done);
   });
 }
