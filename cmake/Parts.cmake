@@ -37,6 +37,7 @@ function(nearfs_proto name)
   add_library(nearfs_${name}_proto STATIC ${outputs})
   target_include_directories(nearfs_${name}_proto SYSTEM PUBLIC ${NEARFS_GENERATED})
   target_link_libraries(nearfs_${name}_proto PUBLIC ${libraries})
+  set_target_properties(nearfs_${name}_proto PROPERTIES UNITY_BUILD OFF)
 endfunction()
 
 # nearfs_test(NAME SOURCES ... LIBRARIES ...)

@@ -9,6 +9,11 @@ endif()
 # Line tables cost little and make profiles and crash reports readable.
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -g1 -DNDEBUG")
 
+# Most of the time to compile a file goes on the templates that it shares with its neighbours.
+option(CMAKE_UNITY_BUILD "Compile the files of a part in batches" ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 14)
+add_compile_options(-fmacro-prefix-map=${PROJECT_SOURCE_DIR}/=)
+
 find_program(CCACHE ccache)
 if(CCACHE)
   set(CMAKE_CXX_COMPILER_LAUNCHER ${CCACHE})
@@ -24,8 +29,10 @@ if(NEARFS_SANITIZE)
   add_link_options(-fsanitize=${NEARFS_SANITIZE})
 endif()
 
-# Designated initializers leave fields at their defaults on purpose.
-set(NEARFS_WARNINGS -Wall -Wextra -Wshadow -Wnon-virtual-dtor -Wno-missing-field-initializers)
+# Designated initializers leave fields at their defaults on purpose. GCC takes the files of a batch
+# for headers, whose anonymous namespaces it warns of.
+set(NEARFS_WARNINGS -Wall -Wextra -Wshadow -Wnon-virtual-dtor -Wno-missing-field-initializers
+                    -Wno-subobject-linkage)
 if(NEARFS_WERROR)
   list(APPEND NEARFS_WARNINGS -Werror)
 endif()

@@ -15,7 +15,7 @@ namespace {
 
 using store::CheckReport;
 
-struct Arguments {
+struct CheckArguments {
   std::string cache;
   bool repair = false;
   bool json = false;
@@ -62,7 +62,7 @@ Status Verdict(const CheckReport& report) {
   return Fail(EUCLEAN, "the cache is damaged; run this again with --repair");
 }
 
-Status Run(const Arguments& arguments) {
+Status RunCheck(const CheckArguments& arguments) {
   NEARFS_ASSIGN(const MountTable mounts, MountTable::Read());
   NEARFS_ASSIGN(const Path path, mounts.Resolve(arguments.cache));
   if (access((path / kStoreName).c_str(), F_OK) != 0) {
@@ -81,7 +81,7 @@ Status Run(const Arguments& arguments) {
 
 void AddCheck(Command& nearfs) {
   Command command = nearfs.Add("check", "Verify every byte of a cache that is not mounted");
-  Arguments& arguments = command.Runs(Run);
+  CheckArguments& arguments = command.Runs(RunCheck);
   command.RequiredOption("--cache DIR", Text(arguments.cache), "The cache folder");
   command.Flag("--repair", arguments.repair,
                "Drop damaged clean data, and changes whose journal records are unreadable");

@@ -6,7 +6,7 @@
 namespace nearfs::cli {
 namespace {
 
-struct Arguments {
+struct FlushArguments {
   std::string path;
 };
 
@@ -32,7 +32,7 @@ Result<Target> FindTarget(const std::string& path) {
   return Target{.mount = *mount, .file = FileId{found.st_ino}};
 }
 
-Status Run(const Arguments& arguments) {
+Status RunFlush(const FlushArguments& arguments) {
   NEARFS_ASSIGN(const Target target, FindTarget(arguments.path));
   const Result<admin::Response> flushed =
       AskMountThroughOutage(target.mount, FlushRequest(target.file));
@@ -44,7 +44,7 @@ Status Run(const Arguments& arguments) {
 
 void AddFlush(Command& nearfs) {
   Command command = nearfs.Add("flush", "Wait until what has been written is safe at the origin");
-  Arguments& arguments = command.Runs(Run);
+  FlushArguments& arguments = command.Runs(RunFlush);
   command.Argument("PATH", Text(arguments.path), "A file, or a directory for its whole mount");
 }
 

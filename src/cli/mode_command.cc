@@ -8,7 +8,7 @@
 namespace nearfs::cli {
 namespace {
 
-struct Arguments {
+struct ModeArguments {
   std::string mountpoint;
   std::optional<cache::Mode> mode;
   bool json = false;
@@ -22,7 +22,7 @@ Status Switch(const MountEntry& mount, cache::Mode mode) {
   return Fail(switched.error().Within("cannot finish the switch"));
 }
 
-Status Run(const Arguments& arguments) {
+Status RunMode(const ModeArguments& arguments) {
   NEARFS_ASSIGN(const Location location, Locate(arguments.mountpoint));
   if (arguments.mode) NEARFS_TRY(Switch(location.mount, *arguments.mode));
   NEARFS_ASSIGN(const admin::Response response, AskMount(location.mount, StatusRequest()));
@@ -36,7 +36,7 @@ Status Run(const Arguments& arguments) {
 
 void AddMode(Command& nearfs) {
   Command command = nearfs.Add("mode", "Show or switch a mount's mode");
-  Arguments& arguments = command.Runs(Run);
+  ModeArguments& arguments = command.Runs(RunMode);
   command.Argument("MOUNTPOINT", Text(arguments.mountpoint), "A mount");
   command.OptionalArgument(
       "MODE", Parsed(arguments.mode, ParseMode),

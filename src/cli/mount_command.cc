@@ -14,7 +14,7 @@
 namespace nearfs::cli {
 namespace {
 
-struct Arguments {
+struct MountArguments {
   std::string mountpoint;
   std::string cache;
   std::string token;
@@ -57,7 +57,7 @@ Status CheckNotInOtherUse(const Path& folder) {
 }
 
 // All that can be refused without a word to the origin.
-Result<MountSettings> Prepare(const Arguments& arguments) {
+Result<MountSettings> Prepare(const MountArguments& arguments) {
   MountSettings settings = arguments.settings;
   if (!arguments.token.empty()) {
     NEARFS_ASSIGN(settings.site.token, rpc::Token::Parse(arguments.token));
@@ -79,7 +79,7 @@ Result<MountSettings> Prepare(const Arguments& arguments) {
   return settings;
 }
 
-Status Run(const Arguments& arguments) {
+Status RunMount(const MountArguments& arguments) {
   NEARFS_ASSIGN(const MountSettings settings, Prepare(arguments));
   if (arguments.foreground) {
     return ServeMount(settings, []() -> Status {
@@ -126,7 +126,7 @@ void AddTimings(Command& command, cache::Cache::Options& engine) {
 
 void AddMount(Command& nearfs) {
   Command command = nearfs.Add("mount", "Mount an origin's directory, with a cache on this disk");
-  Arguments& arguments = command.Runs(Run);
+  MountArguments& arguments = command.Runs(RunMount);
   Site::Settings& site = arguments.settings.site;
   command.Argument("HOST:PORT", Parsed(site.origins, rpc::Address::ParseList),
                    "The origin; if it has several addresses, put commas between them");

@@ -9,7 +9,7 @@
 namespace nearfs::cli {
 namespace {
 
-struct Arguments {
+struct OriginArguments {
   std::string directory;
   std::string state;
   OriginSettings settings;
@@ -25,7 +25,7 @@ Result<Path> FindExport(const std::string& given) {
                               "; name a directory that exists and that this user can read");
 }
 
-Status Run(const Arguments& arguments) {
+Status RunOrigin(const OriginArguments& arguments) {
   OriginSettings settings = arguments.settings;
   NEARFS_ASSIGN(const Path exported, FindExport(arguments.directory));
   NEARFS_ASSIGN(settings.state, StateFolder(arguments.state));
@@ -56,7 +56,7 @@ void AddScrubbers(Command& command, origin::Origin::Options& engine) {
 
 void AddOrigin(Command& nearfs) {
   Command command = nearfs.Add("origin", "Serve a directory to caches, in the foreground");
-  Arguments& arguments = command.Runs(Run);
+  OriginArguments& arguments = command.Runs(RunOrigin);
   command.Argument("DIR", Text(arguments.directory), "The directory to export, as it stands");
   command.Option("--listen HOST:PORT", Parsed(arguments.settings.listen, rpc::Address::Parse),
                  "Where to listen [every address, port 7420]");

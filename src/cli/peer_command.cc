@@ -13,7 +13,7 @@ struct InviteArguments {
   Duration expires = std::chrono::days(2);
 };
 
-struct ListArguments {
+struct ListPeersArguments {
   std::string state;
   bool json = false;
 };
@@ -32,7 +32,7 @@ Status Invite(const InviteArguments& arguments) {
   return {};
 }
 
-Status List(const ListArguments& arguments) {
+Status ListPeers(const ListPeersArguments& arguments) {
   admin::Request request;
   request.mutable_list_peers();
   NEARFS_ASSIGN(const admin::Response response, AskOrigin(arguments.state, request));
@@ -64,9 +64,9 @@ void AddInvite(Command& peer) {
   AddStateOption(command, arguments.state);
 }
 
-void AddList(Command& peer) {
+void AddListPeers(Command& peer) {
   Command command = peer.Add("list", "Show who has joined, and who is invited");
-  ListArguments& arguments = command.Runs(List);
+  ListPeersArguments& arguments = command.Runs(ListPeers);
   AddStateOption(command, arguments.state);
   command.Flag("--json", arguments.json, "Print JSON");
 }
@@ -76,7 +76,7 @@ void AddList(Command& peer) {
 void AddPeer(Command& nearfs) {
   Command peer = nearfs.Add("peer", "Invite and list the sites of an origin");
   AddInvite(peer);
-  AddList(peer);
+  AddListPeers(peer);
 }
 
 }  // namespace nearfs::cli

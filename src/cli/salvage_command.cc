@@ -12,7 +12,7 @@
 namespace nearfs::cli {
 namespace {
 
-struct Arguments {
+struct SalvageArguments {
   std::string mountpoint;
   std::string folder;
   bool yes = false;
@@ -57,20 +57,20 @@ void PrintExported(const report::SalvageList& list, const Path& folder) {
 }
 
 // True if that has said all there is to say.
-bool PrintJsonOrNothing(const Arguments& arguments, const report::SalvageList& list) {
+bool PrintJsonOrNothing(const SalvageArguments& arguments, const report::SalvageList& list) {
   if (!arguments.json && !list.items().empty()) return false;
   Print(arguments.json ? ToJson({&list}) : "Nothing is in salvage.");
   return true;
 }
 
-Status List(const Arguments& arguments) {
+Status ListSalvage(const SalvageArguments& arguments) {
   NEARFS_ASSIGN(const Location location, Locate(arguments.mountpoint));
   NEARFS_ASSIGN(const report::SalvageList list, AskForList(location.mount));
   if (!PrintJsonOrNothing(arguments, list)) PrintItems(list);
   return {};
 }
 
-Status Export(const Arguments& arguments) {
+Status Export(const SalvageArguments& arguments) {
   NEARFS_ASSIGN(const Location location, Locate(arguments.mountpoint));
   NEARFS_ASSIGN(const MountTable mounts, MountTable::Read());
   NEARFS_ASSIGN(const Path folder, mounts.Resolve(arguments.folder));
@@ -87,7 +87,7 @@ Status Export(const Arguments& arguments) {
   return {};
 }
 
-Status Discard(const Arguments& arguments) {
+Status Discard(const SalvageArguments& arguments) {
   NEARFS_ASSIGN(const Location location, Locate(arguments.mountpoint));
   if (!arguments.yes && !arguments.json && isatty(STDIN_FILENO) != 0) {
     NEARFS_ASSIGN(const report::SalvageList list, AskForList(location.mount));
@@ -106,8 +106,8 @@ Status Discard(const Arguments& arguments) {
   return {};
 }
 
-Arguments& Describe(Command& command, Status (*run)(const Arguments&)) {
-  Arguments& arguments = command.Runs(run);
+SalvageArguments& Describe(Command& command, Status (*run)(const SalvageArguments&)) {
+  SalvageArguments& arguments = command.Runs(run);
   command.Argument("MOUNTPOINT", Text(arguments.mountpoint), "A mount");
   command.Flag("--json", arguments.json, "Print JSON");
   return arguments;
@@ -119,7 +119,7 @@ void AddSalvage(Command& nearfs) {
   Command salvage = nearfs.Add("salvage", "Recover data that could not go to the origin");
 
   Command list = salvage.Add("list", "Show what is kept, and why");
-  Describe(list, List);
+  Describe(list, ListSalvage);
 
   Command copy = salvage.Add("export", "Copy it to a folder, each file under its own path");
   copy.Argument("DIR", Text(Describe(copy, Export).folder), "Outside the mount; made if need be");

@@ -11,7 +11,7 @@
 namespace nearfs::cli {
 namespace {
 
-struct Arguments {
+struct StatusArguments {
   std::string mountpoint;
   std::string state;
   bool json = false;
@@ -99,7 +99,7 @@ void PrintOrigin(const admin::OriginDaemon& daemon, const report::OriginStatus& 
   PrintTable(peers);
 }
 
-Status Run(const Arguments& arguments) {
+Status RunStatus(const StatusArguments& arguments) {
   if (arguments.mountpoint.empty()) {
     NEARFS_ASSIGN(const admin::Response origin, AskOrigin(arguments.state, StatusRequest()));
     arguments.json ? Print(ToJson({&origin.origin_daemon(), &origin.origin_status()}))
@@ -117,7 +117,7 @@ Status Run(const Arguments& arguments) {
 
 void AddStatus(Command& nearfs) {
   Command command = nearfs.Add("status", "Say whether all data is at the origin, and who waits");
-  Arguments& arguments = command.Runs(Run);
+  StatusArguments& arguments = command.Runs(RunStatus);
   command.OptionalArgument("MOUNTPOINT", Text(arguments.mountpoint),
                            "A mount; without one, the origin on this host");
   AddStateOption(command, arguments.state);

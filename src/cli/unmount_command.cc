@@ -10,7 +10,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-struct Arguments {
+struct UnmountArguments {
   std::string mountpoint;
   bool no_wait = false;
 };
@@ -42,7 +42,7 @@ Result<admin::Response> EndDaemon(const MountEntry& mount, bool no_wait) {
   return response;
 }
 
-Status Run(const Arguments& arguments) {
+Status RunUnmount(const UnmountArguments& arguments) {
   NEARFS_ASSIGN(const Location location, Locate(arguments.mountpoint));
   const MountEntry& mount = location.mount;
   if (location.path != mount.mountpoint) {
@@ -81,7 +81,7 @@ Status Run(const Arguments& arguments) {
 
 void AddUnmount(Command& nearfs) {
   Command command = nearfs.Add("unmount", "Write everything back, unmount and end the daemon");
-  Arguments& arguments = command.Runs(Run);
+  UnmountArguments& arguments = command.Runs(RunUnmount);
   command.Argument("MOUNTPOINT", Text(arguments.mountpoint), "The mount to end");
   command.Flag("--no-wait", arguments.no_wait, "Leave pending data for the next mount to deliver");
 }

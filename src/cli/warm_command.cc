@@ -22,7 +22,7 @@ namespace {
 // The daemon reads ahead of each, so a few fill any link.
 constexpr int kReaders = 8;
 
-struct Arguments {
+struct WarmArguments {
   std::vector<std::string> paths;
   bool pin = false;
 };
@@ -75,7 +75,7 @@ Status CheckRoom(const Selection& selection) {
                                   FormatSize(selection.stored_bytes), FormatSize(room)));
 }
 
-Status Warm(const Arguments& arguments) {
+Status Warm(const WarmArguments& arguments) {
   NEARFS_ASSIGN(const Selection selection, Select(arguments.paths));
   NEARFS_TRY(CheckRoom(selection));
   if (arguments.pin) {
@@ -91,7 +91,7 @@ Status Warm(const Arguments& arguments) {
   return {};
 }
 
-Status Evict(const Arguments& arguments) {
+Status Evict(const WarmArguments& arguments) {
   NEARFS_ASSIGN(const Selection selection, Select(arguments.paths));
   return SetPins(selection, false);
 }
@@ -100,7 +100,7 @@ Status Evict(const Arguments& arguments) {
 
 void AddWarm(Command& nearfs) {
   Command command = nearfs.Add("warm", "Fill the cache with files, or with whole trees");
-  Arguments& arguments = command.Runs(Warm);
+  WarmArguments& arguments = command.Runs(Warm);
   command.Arguments("PATH", arguments.paths, "Files and directories of one mount");
   command.Flag("--pin", arguments.pin, "Keep them cached until `nearfs evict`");
 }

@@ -13,7 +13,7 @@
 namespace nearfs::cli {
 namespace {
 
-struct ListArguments {
+struct ListXldsArguments {
   std::string state;
   std::string peer;
   bool json = false;
@@ -37,7 +37,7 @@ void PrintXlds(const report::XldList& list) {
   PrintTable(rows);
 }
 
-Status List(const ListArguments& arguments) {
+Status ListXlds(const ListXldsArguments& arguments) {
   admin::Request request;
   request.mutable_list_xlds();
   NEARFS_ASSIGN(const admin::Response response, AskOrigin(arguments.state, request));
@@ -49,9 +49,9 @@ Status List(const ListArguments& arguments) {
   return {};
 }
 
-void AddList(Command& xld) {
+void AddListXlds(Command& xld) {
   Command command = xld.Add("list", "Show who holds what, since when, and who waits");
-  ListArguments& arguments = command.Runs(List);
+  ListXldsArguments& arguments = command.Runs(ListXlds);
   command.Option("--peer NAME", Text(arguments.peer), "Only what this site holds");
   AddStateOption(command, arguments.state);
   command.Flag("--json", arguments.json, "Print JSON");
@@ -118,7 +118,7 @@ void AddRevoke(Command& xld) {
 
 void AddXld(Command& nearfs) {
   Command xld = nearfs.Add("xld", "Show or take back the files that sites hold exclusively");
-  AddList(xld);
+  AddListXlds(xld);
   AddRevoke(xld);
 }
 

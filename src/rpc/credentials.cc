@@ -7,7 +7,7 @@ namespace nearfs::rpc {
 namespace {
 
 constexpr std::string_view kKeyFile = "peer.key";
-constexpr std::string_view kAuthorityFile = "authority.crt";
+constexpr std::string_view kAuthorityCertificateFile = "authority.crt";
 constexpr std::string_view kCertificateFile = "peer.crt";  // Written last: it marks the join.
 
 }  // namespace
@@ -15,12 +15,13 @@ constexpr std::string_view kCertificateFile = "peer.crt";  // Written last: it m
 Result<std::optional<Credentials>> KeyFolder::Load() const {
   NEARFS_ASSIGN(const auto certificate, ReadKeyFile(path_, kCertificateFile));
   if (!certificate) return std::nullopt;
-  NEARFS_ASSIGN(const auto authority, ReadKeyFile(path_, kAuthorityFile));
+  NEARFS_ASSIGN(const auto authority, ReadKeyFile(path_, kAuthorityCertificateFile));
   NEARFS_ASSIGN(const auto key, ReadKeyFile(path_, kKeyFile));
 
   const std::optional<std::string> certified = PublicKeyIn(*certificate);
   if (!certified) return DamagedKeyFile(path_, kCertificateFile);
-  if (!authority || !PublicKeyIn(*authority)) return DamagedKeyFile(path_, kAuthorityFile);
+  if (!authority || !PublicKeyIn(*authority))
+    return DamagedKeyFile(path_, kAuthorityCertificateFile);
   if (!key || PublicHalfOf(*key) != certified) return DamagedKeyFile(path_, kKeyFile);
   return Credentials{.authority = *authority, .certificate = *certificate, .private_key = *key};
 }
@@ -35,7 +36,7 @@ Result<std::string> KeyFolder::PrivateKey() const {
 }
 
 Status KeyFolder::Save(const Credentials& credentials) const {
-  NEARFS_TRY(WriteKeyFile(path_, kAuthorityFile, credentials.authority));
+  NEARFS_TRY(WriteKeyFile(path_, kAuthorityCertificateFile, credentials.authority));
   return WriteKeyFile(path_, kCertificateFile, credentials.certificate);
 }
 

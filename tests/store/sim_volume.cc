@@ -10,7 +10,7 @@
 namespace nearfs::store {
 namespace {
 
-constexpr uint64_t kSectorBytes = 512;
+constexpr uint64_t kTearBytes = 512;
 
 class SimVolume final : public Volume {
  public:
@@ -171,10 +171,10 @@ void SimImage::LosePower(std::mt19937_64& random) {
       continue;
     }
     auto torn = std::make_shared<Page>(*pages_[index]);
-    for (uint64_t at = 0; at < kPageBytes; at += kSectorBytes) {
+    for (uint64_t at = 0; at < kPageBytes; at += kTearBytes) {
       if (random() % 2 == 0) continue;
       const PagePtr older = any_version();
-      for (uint64_t i = at; i < at + kSectorBytes; ++i) (*torn)[i] = older ? (*older)[i] : '\0';
+      for (uint64_t i = at; i < at + kTearBytes; ++i) (*torn)[i] = older ? (*older)[i] : '\0';
     }
     pages_[index] = std::move(torn);
   }
