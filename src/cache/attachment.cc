@@ -39,6 +39,15 @@ void Attachment::AddClaims(wire::Attach& attach) {
   });
 }
 
+wire::Backlog Attachment::GetBacklog() {
+  wire::Backlog backlog;
+  backlog.set_dirty_bytes(core_.write_back.dirty_bytes());
+  backlog.set_dirty_files(core_.write_back.dirty_files());
+  backlog.set_pending_names(core_.log.size());
+  backlog.set_salvaged_files(core_.salvage.files());
+  return backlog;
+}
+
 void Attachment::OnAttached(const wire::Attached& attached) {
   core_.folder.OnAttached(attached);
   for (const uint64_t file : attached.void_claims()) {

@@ -18,6 +18,7 @@ class Attachment final : public Session::Listener {
   void Await(Cache::Done done);
 
   void AddClaims(wire::Attach& attach) override;
+  wire::Backlog GetBacklog() override;
   void OnAttached(const wire::Attached& attached) override;
   void OnAnswer(const wire::Request& request, const wire::Answer& answer) override;
   void OnMessage(const wire::ToCache& message) override;

@@ -50,7 +50,11 @@ class Engine final : public Cache, public CacheEndpoint {
     core_.events.Post([this, connection, why] { core_.session.OnClose(connection, why); });
   }
   void OnUnreachable(Error why) override {
-    core_.events.Post([this, why] { core_.session.OnUnreachable(why); });
+    // A mount that may serve stale data stays usable, so that its changes can be copied out.
+    const bool for_good = why.code == kPeerRemoved && !core_.options.offline_stale;
+    core_.events.Post([this, why, for_good] {
+      for_good ? core_.session.OnRefused(why) : core_.session.OnUnreachable(why);
+    });
   }
 
   // ---- Cache ----

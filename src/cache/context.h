@@ -38,6 +38,8 @@ struct Context {
   // When a guessed XLD last came, was used or was missed. The others are kept while that goes on.
   std::atomic<Instant> last_guess;
   std::atomic<uint64_t> fetched_bytes = 0;
+  std::atomic<uint64_t> read_hits = 0;
+  std::atomic<uint64_t> read_misses = 0;
 
   Session session;
   Nodes nodes{store, Raw(incarnation)};

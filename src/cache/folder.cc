@@ -30,6 +30,7 @@ Result<std::vector<Incarnation>> Folder::Begin(Incarnation incarnation) {
   record_.set_format(kFormat);
   max_file_bytes_ = record_.limits().file_bytes();
   privileged_ = record_.limits().privileged();
+  squashes_root_ = record_.limits().restrictions().squash_root();
   space_bytes_ = record_.space_bytes();
   NEARFS_TRY(Store());
   NEARFS_TRY(store_.CommitAll());
@@ -43,6 +44,7 @@ void Folder::OnAttached(const wire::Attached& attached) {
   *record_.mutable_limits() = attached.limits();
   max_file_bytes_ = attached.limits().file_bytes();
   privileged_ = attached.limits().privileged();
+  squashes_root_ = attached.limits().restrictions().squash_root();
   space_bytes_ = attached.space_bytes();
   last_id_ = std::max(last_id_, FirstUnder(IdPrefix{attached.id_prefix()}));
   std::ignore = Store();  // The old record is good too, and status reports a failing store.

@@ -25,6 +25,7 @@ class Folder {
 
   wire::Limits limits();
   bool privileged() const { return privileged_; }
+  bool squashes_root() const { return squashes_root_; }
   uint64_t max_file_bytes() const { return max_file_bytes_; }
   // Nothing until this mount has attached.
   std::optional<FileId> NewFileId();
@@ -46,6 +47,7 @@ class Folder {
   wire::Answer::Space origin_space_ ABSL_GUARDED_BY(mutex_);
   uint64_t last_id_ ABSL_GUARDED_BY(mutex_) = 0;
   std::atomic<bool> privileged_ = false;
+  std::atomic<bool> squashes_root_ = false;
   std::atomic<uint64_t> max_file_bytes_ = 0;
   std::atomic<uint64_t> space_bytes_ = 0;
 };

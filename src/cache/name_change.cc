@@ -4,6 +4,7 @@
 
 #include "cache/authority.h"
 #include "cache/local_names.h"
+#include "cache/squash.h"
 
 namespace nearfs::cache {
 namespace {
@@ -49,6 +50,7 @@ Step NameChange::Run(Core& core, Call& call) {
   if (!local_ && !fence_) {
     if (const wire::Name* name = NameSet(mutation_)) NEARFS_TRY(CheckName(name->name()));
     NEARFS_TRY(CheckUsable(core, *core.nodes.Lock(PlaceOf(mutation_))));
+    NEARFS_TRY(Squash(core, call.caller(), mutation_));
     *mutation_.mutable_time() = ToWire(core.clock.WallTime());
     NEARFS_ASSIGN(local_, ChangeLocally(core, mutation_));
   }

@@ -5,6 +5,7 @@
 #include "cache/authority.h"
 #include "cache/operations.h"
 #include "cache/pending.h"
+#include "cache/squash.h"
 
 namespace nearfs::cache::op {
 namespace {
@@ -40,6 +41,7 @@ class OpenAttempt {
         return Acquire(call, *node);
       }
       if (node->removed && node->opens.all == 0) return Fail(ESTALE);
+      NEARFS_TRY(CheckSquashedOpen(core_, call.caller(), *node, mode_));
       Admit(call, *node);
     }
     if (emptied_.started() && emptied_.get() == nullptr) {
@@ -149,6 +151,7 @@ Attempt Read(Core& core, ReadRequest request, Reply<const ReadReply&> reply) {
     if (!whole && !current) return core.acquirer.AwaitData(call, *node, /*with_content=*/true);
     if (whole) {
       if (request.for_pages) ++node->pages.given;
+      if (!range.empty()) ++(call.has_waited() ? core.read_misses : core.read_hits);
       reply({.data = {out.data(), out.size()},
              .shrank = request.range.end > size && node->pages.size > size});
     }

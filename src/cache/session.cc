@@ -7,6 +7,7 @@
 
 #include "nearfs/base/text.h"
 #include "nearfs/model/attributes.h"
+#include "nearfs/model/dialect.h"
 
 namespace nearfs::cache {
 namespace {
@@ -26,7 +27,7 @@ Status StatusOf(const wire::Answer& answer) {
 }
 
 void Session::Start(Incarnation incarnation, std::vector<Incarnation> ancestors) {
-  attach_.set_protocol(kProtocolVersion);
+  *attach_.mutable_dialect() = OwnDialect();
   attach_.set_incarnation(Raw(incarnation));
   for (const Incarnation ancestor : ancestors) attach_.add_ancestors(Raw(ancestor));
   events_.Post([this] { Tick(); });
@@ -172,17 +173,22 @@ void Session::SendReturns() {
   SendControl(std::move(message));
 }
 
+void Session::OnRefused(const Error& why) {
+  if (refused_) return;
+  spdlog::error("the origin refuses this mount: {}", Printable(why.Message()));
+  link_error_ = why;
+  trusted_until_ = Instant();
+  refused_ = true;
+  FailIf([](const Pending&) { return true; }, {.code = EIO, .cause = why.cause});
+  listener_.OnRefused();
+}
+
 void Session::OnAttached(const wire::Attached& attached) {
-  if (attached.has_refusal()) {
-    const Error refusal = FromWire(attached.refusal());
-    spdlog::error("the origin refuses this mount: {}", Printable(refusal.Message()));
-    link_error_ = refusal;
-    trusted_until_ = Instant();
-    refused_ = true;
-    FailIf([](const Pending&) { return true; }, {.code = EIO, .cause = refusal.cause});
-    listener_.OnRefused();
-    return;
+  if (attached.has_refusal()) return OnRefused(FromWire(attached.refusal()));
+  if (const Status shared = CheckCompatible(attached.dialect(), attach_.dialect()); !shared) {
+    return OnRefused(shared.error());
   }
+  tells_backlog_ = Has(attached.dialect(), feature::kBacklog);
   if (attached.session() != attach_.session()) {
     trusted_until_ = Instant();
     lost_ = false;  // Whatever has been claimed since is void too.
@@ -209,6 +215,14 @@ void Session::OnAnswer(wire::Answer& answer) {
   if (!pending) return;
   listener_.OnAnswer(pending.mapped().message, answer);
   pending.mapped().handler(answer);
+}
+
+void Session::SendRenewal(Instant now) {
+  next_renew_ = now + RenewInterval(lease_);
+  wire::ToOrigin message;
+  message.mutable_renew()->set_sent_ns(now.time_since_epoch().count());
+  if (tells_backlog_) *message.mutable_renew()->mutable_backlog() = listener_.GetBacklog();
+  SendControl(std::move(message));
 }
 
 void Session::Extend(Instant sent) {
@@ -247,12 +261,7 @@ void Session::FailIf(const std::function<bool(const Pending&)>& chosen, const Er
 void Session::Tick() {
   if (detached_) return;
   const Instant now = clock_.Now();
-  if (attached_ && now >= next_renew_) {
-    next_renew_ = now + RenewInterval(lease_);
-    wire::ToOrigin message;
-    message.mutable_renew()->set_sent_ns(now.time_since_epoch().count());
-    SendControl(std::move(message));
-  }
+  if (attached_ && now >= next_renew_) SendRenewal(now);
   if (LeaseLeft() <= Duration() && !std::exchange(lapsed_, true)) listener_.OnLeaseLapsed();
   if (!lost_ && !detaching_ && now > renewed_ + lease_ + RenewInterval(lease_)) {
     // If the origin is still there, a new Attach tells it that the locks are gone.

@@ -37,6 +37,7 @@ class Session {
    public:
     virtual ~Listener() = default;
     virtual void AddClaims(wire::Attach& attach) = 0;
+    virtual wire::Backlog GetBacklog() = 0;
     // Runs before the lease is trusted again.
     virtual void OnAttached(const wire::Attached& attached) = 0;
     // Runs before the request's own handler.
@@ -63,6 +64,8 @@ class Session {
   void OnMessage(ConnectionId connection, wire::ToCache& message);
   void OnClose(ConnectionId connection, Error why);
   void OnUnreachable(Error why) { link_error_ = std::move(why); }
+  // The origin will not have this mount. All that needs it fails from now on.
+  void OnRefused(const Error& why);
 
   // ---- To the origin ----
 
@@ -96,6 +99,7 @@ class Session {
   void SendControl(wire::ToOrigin message);
   void SendReturns();
   void OnAttached(const wire::Attached& attached);
+  void SendRenewal(Instant now);
   void OnAnswer(wire::Answer& answer);
   void Extend(Instant sent);
   void LoseLease();
@@ -119,6 +123,7 @@ class Session {
   Instant attach_sent_;
   Instant renewed_;  // When the last renewal that was answered was sent.
   Instant next_renew_;
+  bool tells_backlog_ = false;
   bool lapsed_ = true;
   bool lost_ = true;
   bool detaching_ = false;

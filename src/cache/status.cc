@@ -43,7 +43,8 @@ uint64_t Milliseconds(Duration time) {
 
 void AddWaiters(Core& core, report::CacheStatus& status) {
   for (const auto& [call, wait] : core.waiting.Survey()) {
-    if (status.waiters_size() >= kMaxWaiters) break;
+    status.set_waiting_calls(status.waiting_calls() + 1);
+    if (status.waiters_size() >= kMaxWaiters) continue;
     report::CacheStatus::Waiter& waiter = *status.add_waiters();
     waiter.set_file(Raw(wait.file));
     waiter.set_path(core.nodes.PathOf(wait.file));
@@ -70,6 +71,12 @@ report::CacheStatus Report(Core& core) {
   status.set_space_grant_bytes(core.folder.space_bytes());
   status.set_salvaged_files(core.salvage.files());
   status.set_fetched_bytes(core.fetched_bytes);
+  status.set_read_hits(core.read_hits);
+  status.set_read_misses(core.read_misses);
+  status.set_upload_limit_bytes_per_second(core.options.upload_limit_bytes_per_second);
+  const wire::Restrictions restrictions = core.folder.limits().restrictions();
+  status.set_read_only(restrictions.read_only());
+  status.set_squash_root(restrictions.squash_root());
 
   const store::Usage usage = core.store.GetUsage();
   status.set_cache_used_bytes(usage.used_bytes);

@@ -24,6 +24,8 @@ bool IsFinal(const Error& error) {
   return error.code == EFBIG || error.code == EPERM || error.code == EACCES || error.code == EINVAL;
 }
 
+bool NeedsNoShipping(const Node& node) { return node.removed && node.opens.all == 0; }
+
 }  // namespace
 
 void WriteBack::NoteChange(Node& node) {
@@ -110,6 +112,9 @@ void WriteBack::Flush(std::vector<FileId> files, Done done) {
 
 void WriteBack::Expedite(const Node& node) {
   if (node.naming.last != 0) names_.Expedite();
+  if (node.delegation.surrender && context_.options.upload_limit_bytes_per_second > 0) {
+    recalled_.insert(node.id);
+  }
   Enqueue(node.id, /*first=*/true);
   SchedulePump();
 }
@@ -222,20 +227,24 @@ void WriteBack::Report(report::CacheStatus& status) {
   status.set_dirty_bytes(dirty_bytes());
   names_.Report(status);
   status.set_written_back_bytes(shipped_bytes_);
+  const Instant now = context_.clock.Now();
+  const NameLog::Backlog names = context_.log.After(context_.log.settled());
+  Instant oldest = names.entries > 0 ? names.oldest : now;
   for (const auto& [id, file] : files_) {
-    if (status.problems_size() >= kMaxReported) break;
     std::optional<Error> error;
     {
       const Nodes::Locked node = context_.nodes.Lock(id);
       const Result<store::Backlog> backlog = context_.store.BacklogOf(node->key);
       error = backlog && backlog->damaged ? Damaged() : node->dirt.refusal;
+      if (node->dirt.any) oldest = std::min(oldest, node->dirt.since);
     }
-    if (!error) continue;
+    if (!error || status.problems_size() >= kMaxReported) continue;
     report::CacheStatus::Problem& problem = *status.add_problems();
     problem.set_file(Raw(id));
     problem.set_path(context_.nodes.PathOf(id));
     problem.set_cause(error->Message());
   }
+  status.set_backlog_age_ms((now - oldest) / std::chrono::milliseconds(1));
 }
 
 void WriteBack::AwaitClean(FileId file, Done done) {
@@ -281,8 +290,14 @@ void WriteBack::Pump() {
   for (uint64_t bytes = 0; bytes < kRoundBytes && window_.HasRoom();) {
     wire::Batch batch;
     Sent sent{.when = context_.clock.Now()};
-    FillNames(batch, sent);
-    FillBatch(batch, sent);
+    FillWithRecalled(batch, sent);
+    if (sent.bytes == 0 && sent.when < throttle_.open_at()) {
+      AwaitThrottle();
+    } else if (sent.bytes == 0) {
+      FillNames(batch, sent);
+      FillBatch(batch, sent);
+      throttle_.Spend(sent.bytes, sent.when);
+    }
     if (sent.parts.empty() && sent.names_through == 0) break;
     batch.set_number(sent.number = ++last_batch_);
     bytes += sent.bytes;
@@ -319,7 +334,7 @@ void WriteBack::FillNames(wire::Batch& batch, Sent& sent) {
     if (Hopeless(*node)) {
       hooks_.on_rejected(*node, node->name, Damaged());
     } else if (context_.clock.Now() >= files_[*source].retry_at) {
-      Ship(*node, batch, sent);
+      Ship(*node, kBatchBytes, batch, sent);
     } else if (node->dirt.refusal) {
       names_.FailWaiters(*node->dirt.refusal);
     }
@@ -335,25 +350,57 @@ void WriteBack::FillNames(wire::Batch& batch, Sent& sent) {
 }
 
 void WriteBack::FillBatch(wire::Batch& batch, Sent& sent) {
-  while (!queue_.empty() && sent.bytes < kBatchBytes && batch.shipments_size() < kMaxBatchFiles) {
+  const uint64_t most_bytes = throttle_.PieceBytes(kBatchBytes);
+  while (!queue_.empty() && sent.bytes < most_bytes && batch.shipments_size() < kMaxBatchFiles) {
     const FileId id = queue_.front();
     queue_.pop_front();
     const auto file = files_.find(id);
     if (file == files_.end() || !std::exchange(file->second.queued, false)) continue;
     const Nodes::Locked node = context_.nodes.Lock(id);
     file->second.deferred = node->naming.born_at > names_.cursor();
-    const bool moot = node->removed && node->opens.all == 0;
     const bool in_batch = std::ranges::count(sent.parts, id, &Part::file) > 0;
     if (in_batch) {  // The origin refuses by file, so one batch takes one part of each.
       file->second.queued = true;
       queue_.push_front(id);
       return;
     }
-    if (!file->second.deferred && !moot) Ship(*node, batch, sent);
+    if (!file->second.deferred && !NeedsNoShipping(*node)) Ship(*node, most_bytes, batch, sent);
   }
 }
 
-void WriteBack::Ship(Node& node, wire::Batch& batch, Sent& sent) {
+// What other sites wait for: the name log, if that is among it, and then the files.
+void WriteBack::FillWithRecalled(wire::Batch& batch, Sent& sent) {
+  bool names_wanted = false;
+  absl::erase_if(recalled_, [&](FileId id) {
+    const Nodes::Locked node = context_.nodes.Find(id);
+    if (!node || !node->delegation.surrender) return true;
+    names_wanted |= node->naming.last > names_.cursor();
+    return false;
+  });
+  if (names_wanted) FillNames(batch, sent);
+  for (const FileId id : recalled_) {
+    if (sent.bytes >= kBatchBytes || batch.shipments_size() >= kMaxBatchFiles) return;
+    const auto file = files_.find(id);
+    if (file == files_.end() || !file->second.queued) continue;
+    const Nodes::Locked node = context_.nodes.Lock(id);
+    if (!node->delegation.surrender || node->naming.born_at > names_.cursor() ||
+        NeedsNoShipping(*node) || std::ranges::count(sent.parts, id, &Part::file) > 0) {
+      continue;
+    }
+    file->second.queued = file->second.deferred = false;
+    Ship(*node, kBatchBytes, batch, sent);
+  }
+}
+
+void WriteBack::AwaitThrottle() {
+  if (std::exchange(awaiting_throttle_, true)) return;
+  context_.events.PostAfter(throttle_.open_at() - context_.clock.Now(), [this] {
+    awaiting_throttle_ = false;
+    Pump();
+  });
+}
+
+void WriteBack::Ship(Node& node, uint64_t most_bytes, wire::Batch& batch, Sent& sent) {
   node.dirt.hurried = false;
   if (node.delegation.voided) return;
   Result<store::Backlog> backlog = context_.store.BacklogOf(node.key);
@@ -362,7 +409,7 @@ void WriteBack::Ship(Node& node, wire::Batch& batch, Sent& sent) {
     return;
   }
   Result<store::Shipment> shipment =
-      backlog ? context_.store.TakeUnsent(node.key, kBatchBytes) : Fail(backlog.error());
+      backlog ? context_.store.TakeUnsent(node.key, most_bytes) : Fail(backlog.error());
   if (!shipment) {
     SetRefusal(node, shipment.error());
     return;

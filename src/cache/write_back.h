@@ -5,9 +5,11 @@
 #include <vector>
 
 #include <absl/container/btree_map.h>
+#include <absl/container/btree_set.h>
 
 #include "cache/context.h"
 #include "cache/name_shipper.h"
+#include "cache/throttle.h"
 #include "cache/window.h"
 
 namespace nearfs::cache {
@@ -55,7 +57,7 @@ class WriteBack {
   // ---- From the event executor ----
 
   void FlushAll(Done done);
-  // Ships the node before all others.
+  // Ships the node before all others and, if it is being surrendered, past the upload limit.
   void Expedite(const Node& node);
   // The node's changes are gone from the store, for this reason or for none that is an error.
   void Forget(Node& node, const Status& outcome);
@@ -103,7 +105,9 @@ class WriteBack {
   void FillNames(wire::Batch& batch, Sent& sent);
   void Withdraw(size_t batches);
   void FillBatch(wire::Batch& batch, Sent& sent);
-  void Ship(Node& node, wire::Batch& batch, Sent& sent);
+  void FillWithRecalled(wire::Batch& batch, Sent& sent);
+  void AwaitThrottle();
+  void Ship(Node& node, uint64_t most_bytes, wire::Batch& batch, Sent& sent);
   bool Land(const Node& node, const Part& part);
   void Settle(Node& node, const Part& part, const wire::Applied::Refusal* refusal);
   void Review(Node& node);
@@ -115,6 +119,9 @@ class WriteBack {
   std::deque<FileId> queue_;
   std::deque<Sent> sent_;
   Window window_;
+  Throttle throttle_{context_.options.upload_limit_bytes_per_second};
+  absl::btree_set<FileId> recalled_;  // Kept only under an upload limit.
+  bool awaiting_throttle_ = false;
   uint64_t last_batch_ = 0;
   uint64_t connection_ =
       0;  // Counts them, so that a round prepared for one is not sent on the next.

@@ -6,6 +6,7 @@
 #include "cache/name_change.h"
 #include "cache/operations.h"
 #include "cache/pending.h"
+#include "cache/squash.h"
 
 namespace nearfs::cache::op {
 namespace {
@@ -252,6 +253,7 @@ class SetAttributesAttempt {
  private:
   Step Begin(Call& call, Node& node) {
     if (!node.described) return core_.acquirer.AwaitData(call, node, /*with_content=*/false);
+    NEARFS_TRY(CheckSquashedChange(core_, call.caller(), node, ToMutation(file_, wanted_)));
     if (MayChange(core_, node)) {
       NEARFS_TRY(CheckAllowed(core_.folder.limits(), node.attributes, wanted_));
       if (node.delegation.guessed) core_.last_guess = core_.clock.Now();

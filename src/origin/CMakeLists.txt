@@ -2,7 +2,7 @@ nearfs_proto(origin_state IMPORTS wire)
 nearfs_proto(peers)
 nearfs_part(origin
   SOURCES admin.cc catalog.cc change_plan.cc changer.cc content.cc contention.cc core.cc
-          delegation_table.cc delegations.cc flusher.cc handle_acquire.cc
+          delegation_table.cc delegations.cc flusher.cc gate.cc inbox.cc permits.cc handle_acquire.cc
           handle_change.cc handle_fetch.cc handle_list.cc handle_lock.cc
           handle_session.cc housekeeper.cc lock_table.cc origin.cc parking.cc peers.cc real_file.cc
           passing.cc receiver.cc replay.cc sessions.cc space.cc tree.cc turns.cc watcher.cc

@@ -10,4 +10,7 @@ report::OriginStatus StatusOf(Core& core);
 // The XLDs that a selection covers, revoked unless it is a dry run.
 report::XldList SelectXlds(Core& core, const Origin::Selection& selection);
 
+// As Origin::Expel.
+report::XldList Expel(Core& core, PeerId peer);
+
 }  // namespace nearfs::origin

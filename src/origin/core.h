@@ -30,6 +30,7 @@ struct Core {
   DelegationTable table;
   LockTable locks;
   Sessions sessions;
+  Permits permits;
   Turns turns;
   Watcher watcher;
   Space space;

@@ -16,8 +16,10 @@ constexpr Duration kWhileLocked = std::chrono::seconds(1);
 
 Delegations::Delegations(Parts parts) : parts_(parts) {
   parts_.catalog.ForEach(rows::Xlds(), [&](std::string_view key, const state::Xld& xld) {
-    parts_.table.Grant(PeerId{xld.peer()}, FileId{Key::NumberAt(key, 0)}, Level::kExclusive,
-                       GrantId{xld.number()}, parts_.clock.Now());
+    const PeerId peer{xld.peer()};
+    const FileId file{Key::NumberAt(key, 0)};
+    parts_.table.Grant(peer, file, Level::kExclusive, GrantId{xld.number()}, parts_.clock.Now());
+    if (const auto record = parts_.catalog.Get(rows::File(file))) NoteXld(peer, file, *record);
   });
   parts_.tree.OnEdit([this](FileId file) { OnEdit(file); });
 }
@@ -43,6 +45,7 @@ wire::Grant Delegations::Grant(PeerId peer, File& file, Level level, bool whole)
       file.record.set_version(Raw(number));
       parts_.catalog.Put(rows::File(file.id), file.record);
       contention_.OnGrant(file.id, now);
+      NoteXld(peer, file.id, file.record);
     }
     if (level >= Level::kShared && !grant.without_locks()) parts_.locks.Drop(peer, file.id);
   }
@@ -61,6 +64,7 @@ wire::Grant Delegations::Grant(PeerId peer, File& file, Level level, bool whole)
   grant.set_number(Raw(held.number));
   *grant.mutable_attributes() = ToWire(parts_.tree.AttributesOf(file));
   *grant.mutable_xattrs() = ToWire(file.real.ReadXattrs());
+  if (!grant.xattrs().empty() && !parts_.permits.CheckRead(peer, file)) grant.clear_xattrs();
   grant.set_version(file.record.version());
   grant.set_content_version(file.record.content_version());
   grant.set_parked(file.record.parked() && file.record.names().empty());
@@ -87,6 +91,7 @@ void Delegations::Bear(PeerId peer, FileId file) {
   parts_.catalog.Put(rows::Xld(file), xld);
   parts_.table.Grant(peer, file, Level::kExclusive, GrantId{Raw(file)}, parts_.clock.Now());
   parts_.watcher.Cover(*born);
+  NoteXld(peer, file, born->record);
 }
 
 wire::Grant Delegations::Removed(PeerId peer, FileId file) {
@@ -110,7 +115,8 @@ void Delegations::OnReturn(PeerId peer, const wire::Return& returned) {
   if (returned.open()) openers_.insert({file, peer});
   Lower(peer, file, FromWire(returned.keep()));
   // What is left of a discarded file lacks its last changes, so nobody may read it.
-  if (returned.discarded() && parts_.parking.files().contains(file)) parts_.parking.Release(file);
+  const bool discarded = returned.discarded() && held.level == Level::kExclusive;
+  if (discarded && parts_.parking.files().contains(file)) parts_.parking.Release(file);
   SetOpen(peer, file, returned.open());
 }
 
@@ -118,6 +124,7 @@ void Delegations::Lower(PeerId peer, FileId file, Level keep) {
   const DelegationTable::Holding held = parts_.table.Held(peer, file);
   if (parts_.table.Return(peer, file, held.number, keep) && held.level == Level::kExclusive) {
     parts_.catalog.Delete(rows::Xld(file));
+    directory_xlds_[peer].erase(file);
   }
 }
 
@@ -212,6 +219,10 @@ void Delegations::Reap(FileId file) {
       parts_.table.HoldersOf(file).empty() && !OpenElsewhere(PeerId{}, file)) {
     parts_.parking.Release(file);
   }
+}
+
+void Delegations::NoteXld(PeerId peer, FileId file, const state::File& record) {
+  if (S_ISDIR(record.identity().type())) directory_xlds_[peer].insert(file);
 }
 
 void Delegations::OnEdit(FileId file) {

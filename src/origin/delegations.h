@@ -7,6 +7,7 @@
 #include "origin/contention.h"
 #include "origin/lock_table.h"
 #include "origin/parking.h"
+#include "origin/permits.h"
 #include "origin/turns.h"
 #include "origin/watcher.h"
 
@@ -23,6 +24,7 @@ class Delegations {
     DelegationTable& table;
     LockTable& locks;
     Sessions& sessions;
+    Permits& permits;
     Turns& turns;
     Watcher& watcher;
     Clock& clock;
@@ -53,6 +55,7 @@ class Delegations {
   // Call when `peer` asks for something that will recall the file's XLD, if there is one.
   void NoteDemand(PeerId peer, FileId file);
   Contention& contention() { return contention_; }
+  uint64_t DirectoryXldsOf(PeerId peer) { return directory_xlds_[peer].size(); }
 
   // A site that holds a delegation may have the file open without saying so.
   void SetOpen(PeerId peer, FileId file, bool open);
@@ -66,11 +69,13 @@ class Delegations {
 
  private:
   void OnEdit(FileId file);
+  void NoteXld(PeerId peer, FileId file, const state::File& record);
   void Reap(FileId file);
 
   Parts parts_;
   Contention contention_;
   absl::btree_set<std::pair<FileId, PeerId>> openers_;
+  absl::btree_map<PeerId, absl::btree_set<FileId>> directory_xlds_;  // For reports.
 };
 
 }  // namespace nearfs::origin

@@ -9,6 +9,9 @@ namespace {
 
 using Acquire = wire::Request::Acquire;
 
+// How long before a restricted peer asks again for an XLD. The file may get another owner.
+constexpr Duration kWhileNotPermitted = std::chrono::seconds(10);
+
 void AddContent(Core& core, File& file, const Acquire& acquire, wire::Grant& grant) {
   const Attributes& attributes = file.real.attributes();
   if (!acquire.has_content_unless() || acquire.content_unless() == grant.content_version() ||
@@ -40,7 +43,8 @@ wire::Answer Resume(Core& core, PeerId peer, const Acquire& acquire, bool at_tur
   Result<File> file = core.tree->Find(id);
   const auto revocation = core.catalog->Get(rows::Revocation(peer, GrantId{acquire.resume()}));
   wire::Answer answer;
-  if (!file || !revocation || !Untouched(*file, *revocation)) {
+  if (!file || !revocation || !Untouched(*file, *revocation) ||
+      !core.permits.MayHoldXld(peer, *file)) {
     const std::string path = core.tree->PathOf(id);
     answer.set_path(path.empty() && revocation ? revocation->path() : path);
     *answer.mutable_failure() =
@@ -58,7 +62,10 @@ Result<wire::Answer> Serve(Core& core, PeerId peer, const Acquire& acquire) {
   NEARFS_ASSIGN(File file, core.tree->Find(FileId{acquire.file()}));
   wire::Answer answer;
   Level level = Level::kData;
-  if (acquire.level() == wire::LEVEL_EXCLUSIVE) {
+  if (acquire.level() == wire::LEVEL_EXCLUSIVE && !core.permits.MayHoldXld(peer, file)) {
+    if (acquire.insist()) return Fail(EACCES, "this site cannot map root's files for writing");
+    answer.set_synchronous_ms(kWhileNotPermitted / std::chrono::milliseconds(1));
+  } else if (acquire.level() == wire::LEVEL_EXCLUSIVE) {
     NEARFS_TRY(CheckWritable(core, file));
     // The recalls for this very request may have brought other sites' locks.
     const bool with_locks = core.locks.CanDelegate(peer, file.id, LockType::kWrite);
@@ -78,7 +85,7 @@ Result<wire::Answer> Serve(Core& core, PeerId peer, const Acquire& acquire) {
   }
   wire::Grant& grant = *answer.add_grants() =
       core.delegations.Grant(peer, file, level, acquire.whole());
-  AddContent(core, file, acquire, grant);
+  if (core.permits.CheckRead(peer, file)) AddContent(core, file, acquire, grant);
   return answer;
 }
 

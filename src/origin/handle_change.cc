@@ -47,7 +47,8 @@ Level Reward(Core& core, PeerId peer, const Change& change, const File& file, bo
   }
   const bool free =
       !core.table.IsWanted(file.id) && core.table.Compatible(peer, file.id, Level::kExclusive);
-  return just_made && change.want_xld() && earned && free ? Level::kExclusive : Level::kData;
+  const bool wanted = just_made && change.want_xld() && core.permits.MayHoldXld(peer, file);
+  return wanted && earned && free ? Level::kExclusive : Level::kData;
 }
 
 // `before` has the content versions that the change replaced. It is empty for a repeated request,
@@ -142,6 +143,11 @@ Claims HeldElsewhere(Core& core, PeerId peer, const wire::Mutation& mutation) {
 void Attempt(Core& core, Asker asker, std::shared_ptr<const Change> change, const Claims& cleared) {
   const IdPrefix prefix{core.sessions.Of(asker.peer).record.id_prefix()};
   Result<ChangePlan> plan = PlanChange(*core.tree, *core.catalog, prefix, change->mutation());
+  if (const Status allowed = plan ? core.permits.CheckChange(asker.peer, plan->intent) : Status();
+      !allowed) {
+    ++core.sessions.Of(asker.peer).refused_requests;
+    plan = Fail(allowed.error());
+  }
   const bool changes = plan && !plan->claims.empty();
   Claims claims = changes ? plan->claims : HeldElsewhere(core, asker.peer, change->mutation());
   if (claims.empty() || (changes && claims == cleared)) {

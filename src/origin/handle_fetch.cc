@@ -21,6 +21,7 @@ Result<UniqueFd> OpenToFetch(Core& core, PeerId peer, const wire::Request::Fetch
     return Fail(EINVAL, "the range is too large");
   }
   NEARFS_ASSIGN(File file, core.tree->Find(FileId{fetch.file()}));
+  NEARFS_TRY(core.permits.CheckRead(peer, file));
   const Level level = core.table.Held(peer, file.id).level;
   const bool current =
       level == Level::kExclusive ||
@@ -30,23 +31,46 @@ Result<UniqueFd> OpenToFetch(Core& core, PeerId peer, const wire::Request::Fetch
   return core.tree->OpenForIo(file, O_RDONLY);
 }
 
-}  // namespace
+void ResumeFetches(Core& core, Session& session);
 
-void HandleFetch(Core& core, Asker asker, const wire::Request::Fetch& fetch) {
-  Result<UniqueFd> fd = OpenToFetch(core, asker.peer, fetch);
+void StartFetch(Core& core, Session& session, const wire::Request& request) {
+  const RequestId id{request.id()};
+  const wire::Request::Fetch& fetch = request.fetch();
+  Result<UniqueFd> fd = OpenToFetch(core, session.peer, fetch);
   if (!fd || !fd->valid()) {
     core.turns.SendRecalls();  // One of them may be the reason.
-    core.sessions.Answer(asker.peer, asker.request,
-                         fd ? Result<wire::Answer>(Again()) : Fail(fd.error()));
+    core.sessions.Answer(session.peer, id, fd ? Result<wire::Answer>(Again()) : Fail(fd.error()));
     return;
   }
+  session.unanswered.Remove(id);
+  ++session.reads;
   // The bytes are used only if the delegation outlasts their journey, so nothing need wait for
   // them.
-  core.environment.disk.Post([connection = core.sessions.Of(asker.peer).connection, asker,
+  core.environment.disk.Post([&core, &session, connection = session.connection, id,
                               fd = *std::move(fd),
                               range = Range::At(fetch.offset(), fetch.length())] {
-    if (connection) connection->Send(Lane::kData, Envelope(asker.request, Read(fd.get(), range)));
+    connection->Send(Lane::kData, Envelope(id, Read(fd.get(), range)));
+    core.Post([&core, &session] {
+      --session.reads;
+      ResumeFetches(core, session);
+    });
   });
+}
+
+// One peer must not take all of the disk's threads, or all of our descriptors.
+void ResumeFetches(Core& core, Session& session) {
+  while (session.connection && session.reads < core.options.peer_limits.reads &&
+         !session.postponed_fetches.empty()) {
+    StartFetch(core, session, session.postponed_fetches.front());
+    session.postponed_fetches.pop_front();
+  }
+}
+
+}  // namespace
+
+void HandleFetch(Core& core, Session& session, const wire::Request& request) {
+  session.postponed_fetches.push_back(request);
+  ResumeFetches(core, session);
 }
 
 }  // namespace nearfs::origin

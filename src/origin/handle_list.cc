@@ -6,6 +6,7 @@ namespace {
 
 Result<wire::Answer> Serve(Core& core, PeerId peer, const wire::Request::List& list) {
   NEARFS_ASSIGN(File directory, core.tree->FindDirectory(FileId{list.directory()}));
+  NEARFS_TRY(core.permits.CheckRead(peer, directory));
   wire::Answer answer;
   NEARFS_ASSIGN(*answer.mutable_page(),
                 core.tree->List(directory, list.position(), list.one_name()));

@@ -27,7 +27,10 @@ bool MayDelegate(Core& core, PeerId peer, const TakeLock& take) {
 std::optional<wire::Answer> Delegate(Core& core, PeerId peer, FileId id, Level level) {
   Result<File> file = core.tree->Find(id);
   if (!file) return std::nullopt;
-  if (level == Level::kExclusive && !core.tree->OpenForIo(*file, O_WRONLY)) return std::nullopt;
+  if (level == Level::kExclusive &&
+      !(core.permits.MayHoldXld(peer, *file) && core.tree->OpenForIo(*file, O_WRONLY))) {
+    return std::nullopt;
+  }
   wire::Answer answer = Again();
   *answer.add_grants() = core.delegations.Grant(peer, *file, level);
   if (level == Level::kExclusive) answer.set_space_bytes(core.space.Refill(peer));

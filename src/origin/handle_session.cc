@@ -2,6 +2,7 @@
 #include <spdlog/spdlog.h>
 
 #include "nearfs/base/text.h"
+#include "nearfs/model/dialect.h"
 #include "origin/handlers.h"
 
 namespace nearfs::origin {
@@ -138,7 +139,8 @@ Session* HandleAttach(Core& core, ConnectionId connection, const wire::Attach& a
   *reply.mutable_names() = NamesSince(core, *session, attach.names_settled());
   reply.mutable_names()->set_doubtful(session->record.diverged() && attach.session() == 0);
   Reclaim(core, peer, attach, lease_kept, reply);
-  core.space.SetWanted(peer, attach.space_wanted_bytes());
+  const wire::Restrictions& restrictions = session->record.restrictions();
+  core.space.SetWanted(peer, restrictions.read_only() ? 0 : attach.space_wanted_bytes());
   core.space.Refill(peer);
   reply.set_session(session->record.session());
   reply.set_id_prefix(session->record.id_prefix());
@@ -146,6 +148,8 @@ Session* HandleAttach(Core& core, ConnectionId connection, const wire::Attach& a
   reply.set_last_batch(session->record.last_batch());
   reply.set_space_bytes(session->record.space_bytes());
   *reply.mutable_limits() = core.limits;
+  *reply.mutable_limits()->mutable_restrictions() = restrictions;
+  *reply.mutable_dialect() = OwnDialect();
   spdlog::info("{} attached with {} claims, {} of them void", Printable(session->record.name()),
                attach.claims_size(), reply.void_claims_size());
   core.sessions.Greet(peer, std::move(message));
@@ -174,6 +178,9 @@ void HandleDetach(Core& core, Asker asker) {
   Session& session = core.sessions.Of(asker.peer);
   if (core.table.CountsOf(asker.peer).xlds == 0) {
     core.space.Reduce(asker.peer, session.record.space_bytes());
+    wire::Backlog delivered;
+    delivered.set_salvaged_files(session.record.backlog().salvaged_files());
+    core.sessions.NoteBacklog(session, delivered);
   }
   core.delegations.EndLease(session);
   core.sessions.Answer(asker.peer, asker.request, wire::Answer());

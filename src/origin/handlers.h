@@ -13,7 +13,7 @@ void HandleDetach(Core& core, Asker asker);
 
 void HandleAcquire(Core& core, Asker asker, const wire::Request::Acquire& acquire);
 void HandleList(Core& core, Asker asker, const wire::Request::List& list);
-void HandleFetch(Core& core, Asker asker, const wire::Request::Fetch& fetch);
+void HandleFetch(Core& core, Session& session, const wire::Request& request);
 
 void HandleChange(Core& core, Asker asker, wire::Request::Change change);
 

@@ -29,8 +29,19 @@ size_t LockTable::Count(FileId file) const {
   return found->second.held.locks().size() + found->second.waiting.size();
 }
 
+size_t LockTable::CountOf(PeerId peer) const {
+  const auto found = counts_.find(peer);
+  return found == counts_.end() ? 0 : found->second;
+}
+
+void LockTable::SetIn(LockSet& held, const Lock& lock) {
+  const size_t before = held.locks().size();
+  held.Set(lock);
+  counts_[lock.owner.site] += held.locks().size() - before;
+}
+
 void LockTable::Set(FileId file, const Lock& lock) {
-  files_[file].held.Set(lock);
+  SetIn(files_[file].held, lock);
   changed_.push_back(file);
 }
 
@@ -55,7 +66,10 @@ void LockTable::CancelAll(PeerId peer) {
 
 void LockTable::Drop(PeerId peer, FileId file) {
   if (const auto found = files_.find(file); found != files_.end()) {
-    found->second.held.EraseSite(peer);
+    LockSet& held = found->second.held;
+    const size_t before = held.locks().size();
+    held.EraseSite(peer);
+    counts_[peer] -= before - held.locks().size();
     changed_.push_back(file);
   }
 }
@@ -75,7 +89,7 @@ std::vector<LockTable::Request> LockTable::Grant() {
         ++at;
         continue;
       }
-      held.Set(at->lock);
+      SetIn(held, at->lock);
       granted.push_back(*at);
       waiting.erase(at);
       at = waiting.begin();  // A read lock in place of a write lock may free an earlier request.

@@ -25,6 +25,7 @@ class LockTable {
   bool CanDelegate(PeerId peer, FileId file, LockType type) const;
   std::vector<Lock> Held(FileId file, const LockOwner& owner, Range range) const;
   size_t Count(FileId file) const;
+  size_t CountOf(PeerId peer) const;  // Of the locks that it holds.
 
   // Sets or clears, without looking for conflicts.
   void Set(FileId file, const Lock& lock);
@@ -44,7 +45,10 @@ class LockTable {
     std::vector<Request> waiting;
   };
 
+  void SetIn(LockSet& held, const Lock& lock);
+
   absl::btree_map<FileId, State> files_;
+  absl::btree_map<PeerId, size_t> counts_;
   std::vector<FileId> changed_;
 };
 

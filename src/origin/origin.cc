@@ -7,8 +7,10 @@
 
 #include "nearfs/base/text.h"
 #include "origin/admin.h"
+#include "origin/gate.h"
 #include "origin/handlers.h"
 #include "origin/housekeeper.h"
+#include "origin/inbox.h"
 #include "origin/receiver.h"
 #include "origin/replay.h"
 
@@ -27,14 +29,11 @@ class Engine final : public Origin {
   }
 
   void OnMessage(ConnectionId connection, wire::ToOrigin message) override {
-    core_->Post([this, connection, message = std::move(message)]() mutable {
-      Dispatch(connection, message);
-      for (wire::ToOrigin& next : *message.mutable_more()) Dispatch(connection, next);
-    });
+    inbox_.Put(connection, std::move(message));
   }
 
   void OnClose(ConnectionId connection, Error why) override {
-    core_->Post([this, connection, why = std::move(why)] {
+    inbox_.End(connection, [this, connection, why = std::move(why)] {
       const Session* session = core_->sessions.Close(connection);
       if (session == nullptr || !session->has_lease()) return;
       spdlog::info("lost {}: {}", Printable(session->record.name()), why.Message());
@@ -59,8 +58,18 @@ class Engine final : public Origin {
     });
   }
 
+  void Expel(PeerId peer, std::function<void(report::XldList)> done) override {
+    core_->Post([this, peer, done = std::move(done)] {
+      report::XldList list = origin::Expel(*core_, peer);
+      if (core_->catalog->Sync()) done(std::move(list));
+    });
+  }
+
  private:
   void Dispatch(ConnectionId connection, wire::ToOrigin& message) {
+    if (!IsWithinProtocol(message)) {
+      return core_->sessions.Drop(connection, "it has sent more than the protocol allows");
+    }
     if (message.has_attach()) {
       if (const Session* session = HandleAttach(*core_, connection, message.attach())) {
         ReceiverOf(session->peer).OnAttach();
@@ -69,34 +78,43 @@ class Engine final : public Origin {
     }
     Session* session = core_->sessions.Attached(connection);
     if (session == nullptr || !session->has_lease()) return;
+    session->received_bytes += message.ByteSizeLong();
     if (message.has_renew()) {
       session->heard = core_->clock.Now();
       core_->table.SetSilent(session->peer, false);
       wire::ToCache echo;
-      *echo.mutable_renewed() = message.renew();
+      echo.mutable_renewed()->set_sent_ns(message.renew().sent_ns());
       core_->sessions.Send(session->peer, std::move(echo));
+      if (message.renew().has_backlog()) {
+        core_->sessions.NoteBacklog(*session, message.renew().backlog());
+      }
     } else if (message.has_returns()) {
       HandleReturns(*core_, session->peer, message.returns());
     } else if (message.has_batch()) {
       ReceiverOf(session->peer).OnBatch(std::move(*message.mutable_batch()));
     } else if (message.has_request()) {
-      Dispatch({.peer = session->peer, .request = RequestId{message.request().id()}},
-               *message.mutable_request());
+      Dispatch(*session, *message.mutable_request());
     }
   }
 
-  void Dispatch(Asker asker, wire::Request& request) {
+  void Dispatch(Session& session, wire::Request& request) {
+    const Asker asker{.peer = session.peer, .request = RequestId{request.id()}};
+    if (!session.unanswered.Add(asker.request, request.ByteSizeLong())) return;
     Core& core = *core_;
     const auto answer = [&](Result<wire::Answer> result) {
       core.sessions.Answer(asker.peer, asker.request, std::move(result));
     };
+    if (const Status allowed = Screen(core, session, request); !allowed) {
+      ++session.refused_requests;
+      return answer(Fail(allowed.error()));
+    }
     switch (request.kind_case()) {
       case wire::Request::kAcquire:
         return HandleAcquire(core, asker, request.acquire());
       case wire::Request::kList:
         return HandleList(core, asker, request.list());
       case wire::Request::kFetch:
-        return HandleFetch(core, asker, request.fetch());
+        return HandleFetch(core, session, request);
       case wire::Request::kChange:
         return HandleChange(core, asker, std::move(*request.mutable_change()));
       case wire::Request::kTakeLock:
@@ -127,6 +145,7 @@ class Engine final : public Origin {
   const std::unique_ptr<Core> core_;
   Housekeeper housekeeper_;
   std::map<PeerId, Receiver> receivers_;
+  Inbox inbox_{*core_, [this](ConnectionId id, wire::ToOrigin& message) { Dispatch(id, message); }};
 };
 
 }  // namespace

@@ -7,6 +7,7 @@
 #include <spdlog/spdlog.h>
 
 #include "nearfs/base/text.h"
+#include "nearfs/model/restrictions.h"
 #include "origin/content.h"
 #include "origin/replay.h"
 
@@ -27,8 +28,7 @@ void Receiver::OnBatch(wire::Batch batch) {
   const uint64_t number = batch.number();
   if (number <= core_.sessions.Of(peer_).record.last_batch() || early_.contains(number)) return;
   early_bytes_ += batch.ByteSizeLong();
-  if (early_bytes_ > kMaxEarlyBytes || batch.shipments_size() > kMaxBatchFiles ||
-      batch.names().entries_size() > kMaxBatchNames) {
+  if (early_bytes_ > kMaxEarlyBytes) {
     spdlog::warn("{} has sent more than the protocol allows",
                  Printable(core_.sessions.Of(peer_).record.name()));
     core_.sessions.Disconnect(peer_);
@@ -122,6 +122,9 @@ Result<File> Receiver::FindHeld(const wire::Batch::Shipment& shipment) {
 
 // Records that the file is about to change, which must be durable before it does.
 Status Receiver::Announce(const wire::Batch::Shipment& shipment, uint64_t batch) {
+  for (const wire::Mutation& mutation : shipment.mutations()) {
+    NEARFS_TRY(CheckWrittenBack(core_.sessions.Of(peer_).record.restrictions(), mutation));
+  }
   NEARFS_ASSIGN(File file, FindHeld(shipment));
   file.record.set_unflushed_in_run(Raw(core_.catalog->run()));
   file.record.set_last_batch(batch);

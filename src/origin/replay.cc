@@ -9,6 +9,7 @@
 #include <spdlog/spdlog.h>
 
 #include "nearfs/base/text.h"
+#include "nearfs/model/restrictions.h"
 #include "origin/change_plan.h"
 #include "origin/content.h"
 
@@ -125,6 +126,7 @@ class Replayer {
         return Fail(ESTALE, "the site has lost an XLD that the change needs");
       }
     }
+    NEARFS_TRY(CheckWrittenBack(core_.sessions.Of(peer_).record.restrictions(), mutation));
     NEARFS_TRY(CheckShape(entry));
     if (const wire::Name* set = NameSet(mutation)) NEARFS_TRY(Expect(*set, victim));
     const wire::Name* removed = NameRemoved(mutation);

@@ -2,25 +2,29 @@
 
 #include <algorithm>
 
-#include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
 #include "nearfs/base/text.h"
 #include "nearfs/model/attributes.h"
 #include "nearfs/model/bundler.h"
+#include "nearfs/model/dialect.h"
 
 namespace nearfs::origin {
 namespace {
+
+constexpr size_t kMaxReleaseBytes = 64;
+
+bool IsEmpty(const wire::Backlog& backlog) { return backlog.ByteSizeLong() == 0; }
 
 bool Includes(const google::protobuf::RepeatedField<uint64_t>& numbers, uint64_t number) {
   return std::find(numbers.begin(), numbers.end(), number) != numbers.end();
 }
 
 Status CheckAttach(const state::Peer& record, const wire::Attach& attach) {
-  if (attach.protocol() != kProtocolVersion) {
-    return Fail(EPROTO, fmt::format("the origin speaks protocol {} and this cache {}; upgrade the "
-                                    "older of the two",
-                                    kProtocolVersion, attach.protocol()));
+  if (attach.dialect().release().size() > kMaxReleaseBytes) return Fail(EPROTO);
+  NEARFS_TRY(CheckCompatible(OwnDialect(), attach.dialect()));
+  if (record.restrictions().read_only() || record.restrictions().squash_root()) {
+    NEARFS_TRY(RequireOfCache(attach.dialect(), feature::kRestrictions));
   }
   const bool replaced =
       attach.incarnation() != record.incarnation() &&
@@ -75,19 +79,23 @@ void Sessions::Open(std::shared_ptr<CacheConnection> connection, PeerIdentity pe
 
 Session* Sessions::Close(ConnectionId connection) {
   Session* session = Attached(connection);
-  if (session != nullptr) session->connection = nullptr;
+  if (session != nullptr) {
+    session->connection = nullptr;
+    Save(*session);  // With the last word on its backlog.
+  }
   links_.erase(connection);
   return session;
 }
 
 Sessions::Admission Sessions::Admit(ConnectionId connection, const wire::Attach& attach) {
   const auto link = links_.find(connection);
-  if (link == links_.end()) return {};
+  if (link == links_.end() || link->second.dropped) return {};
   Session& session = Of(link->second.peer.id);
   state::Peer& record = session.record;
   record.set_name(link->second.peer.name);
+  *record.mutable_restrictions() = link->second.peer.restrictions;
   if (const Status status = CheckAttach(record, attach); !status) {
-    spdlog::warn("refused {}: {}", Printable(record.name()), status.error().cause);
+    spdlog::warn("refused {}: {}", Printable(record.name()), status.error().Message());
     wire::ToCache message;
     *message.mutable_attached()->mutable_refusal() = ToWire(status.error());
     outbox_.emplace_back(link->second.connection, std::move(message));
@@ -112,11 +120,14 @@ Sessions::Admission Sessions::Admit(ConnectionId connection, const wire::Attach&
   }
   if (!admission.lease_kept) record.set_session(catalog_.New<uint64_t>());
   record.set_attempt(attach.attempt());
+  record.set_release(attach.dialect().release());
   record.set_last_batch(std::max(record.last_batch(), attach.last_batch()));
   // A lease never shrinks within a session, as the cache may not hear of it.
   const uint64_t lease_ms = lease_ / std::chrono::milliseconds(1);
   record.set_lease_ms(admission.lease_kept ? std::max(record.lease_ms(), lease_ms) : lease_ms);
   session.connection = link->second.connection;
+  session.unanswered = {};
+  session.postponed_fetches.clear();
   session.heard = clock_.Now();
   session.reclaiming = false;
   Save(session);
@@ -135,6 +146,34 @@ void Sessions::StartIncarnation(Session& session, const wire::Attach& attach) {
 
 void Sessions::Disconnect(PeerId peer) {
   if (const auto connection = std::exchange(Of(peer).connection, nullptr)) connection->Close();
+}
+
+void Sessions::Drop(ConnectionId connection, std::string_view why) {
+  const auto link = links_.find(connection);
+  if (link == links_.end() || link->second.dropped) return;
+  spdlog::warn("closed a connection of {}: {}", Printable(link->second.peer.name), why);
+  Drop(link->second);
+}
+
+void Sessions::DropAll(PeerId peer) {
+  for (auto& [id, link] : links_) {
+    if (link.peer.id == peer) Drop(link);
+  }
+}
+
+void Sessions::Drop(Link& link) {
+  link.dropped = true;
+  if (Session* session = Attached(link.connection->id())) session->connection = nullptr;
+  link.connection->Close();
+}
+
+void Sessions::NoteBacklog(Session& session, const wire::Backlog& backlog) {
+  // Storing each report would cost a flush a second for each site.
+  const bool news = IsEmpty(backlog) != IsEmpty(session.record.backlog());
+  *session.record.mutable_backlog() = backlog;
+  session.record.mutable_backlog()->DiscardUnknownFields();
+  session.record.set_backlog_unix_seconds(clock_.WallTime().seconds);
+  if (news) Save(session);
 }
 
 void Sessions::EndLease(Session& session) {
@@ -176,6 +215,7 @@ void Sessions::Greet(PeerId peer, wire::ToCache message) {
 }
 
 void Sessions::Answer(PeerId peer, RequestId request, Result<wire::Answer> answer) {
+  Of(peer).unanswered.Remove(request);
   Send(peer, Envelope(request, std::move(answer)));
 }
 

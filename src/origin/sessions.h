@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <memory>
 #include <string>
 #include <utility>
@@ -10,6 +11,7 @@
 #include "nearfs/base/clock.h"
 #include "nearfs/model/link.h"
 #include "origin/catalog.h"
+#include "origin/unanswered.h"
 
 namespace nearfs::origin {
 
@@ -21,6 +23,12 @@ struct Session {
   Instant heard;
   bool reclaiming = false;    // Its lease is from before the origin started.
   RequestId outcomes_from{};  // No outcome of an earlier request is stored.
+  Unanswered unanswered;
+  int reads = 0;                                // Of the export, in progress.
+  std::deque<wire::Request> postponed_fetches;  // Until there are fewer.
+  // Since the origin started.
+  uint64_t received_bytes = 0;
+  uint64_t refused_requests = 0;
 
   bool has_lease() const { return record.session() != 0; }
   Instant lease_end() const { return heard + std::chrono::milliseconds(record.lease_ms()); }
@@ -45,6 +53,10 @@ class Sessions {
   Admission Admit(ConnectionId connection, const wire::Attach& attach);
   // Makes the peer attach again, and so learn which of its claims are void.
   void Disconnect(PeerId peer);
+  // These close connections, attached or not, and ignore what more comes on them.
+  void Drop(ConnectionId connection, std::string_view why);
+  void DropAll(PeerId peer);
+  void NoteBacklog(Session& session, const wire::Backlog& backlog);
   void EndLease(Session& session);
 
   Session* Attached(ConnectionId connection);
@@ -65,9 +77,11 @@ class Sessions {
   struct Link {
     std::shared_ptr<CacheConnection> connection;
     PeerIdentity peer;
+    bool dropped = false;
   };
 
   void StartIncarnation(Session& session, const wire::Attach& attach);
+  void Drop(Link& link);
 
   Catalog& catalog_;
   Clock& clock_;

@@ -17,6 +17,9 @@ namespace nearfs::cache {
 class FileSystem;
 class Kernel;
 
+// At this rate a whole batch takes well under a minute, so a slow upload still shows progress.
+inline constexpr uint64_t kMinUploadLimit = 64 * kKiB;
+
 enum class Mode : uint8_t {
   kWriteBack,
   kWriteAround,  // Every change is durable at the origin before its call returns.
@@ -34,6 +37,8 @@ class Cache {
     Duration write_back_idle = std::chrono::seconds(5);
     Duration write_back_age = std::chrono::seconds(30);
     Duration xld_idle = std::chrono::seconds(10);
+    // Of write-back that no other site waits for. Zero for none; else at least kMinUploadLimit.
+    uint64_t upload_limit_bytes_per_second = 0;
     size_t max_nodes = 300'000;  // Files known in memory, beyond those open or under an XLD.
     uint64_t seed = 0;           // Of this mount's incarnation. Zero for a random one.
   };

@@ -14,6 +14,9 @@ namespace nearfs {
 // No message on a link is larger.
 inline constexpr uint64_t kMaxMessageBytes = 64 * kMiB;
 
+// The code of the error with which an origin turns away a peer that it has removed.
+inline constexpr int kPeerRemoved = EKEYREVOKED;
+
 enum class Lane : uint8_t {
   kControl,  // Messages arrive in the order sent. All that grants or takes a delegation goes here.
   kData,     // File contents. Messages may overtake each other and those of the control lane.
@@ -46,6 +49,7 @@ using CacheConnection = Connection<wire::ToCache>;    // Held by the origin.
 struct PeerIdentity {
   PeerId id{};
   std::string name;
+  wire::Restrictions restrictions;
 };
 
 // An engine as the link sees it. Calls come from any thread and do not block. For each

@@ -14,8 +14,6 @@
 // The rules and limits of the protocol that both sides must agree on.
 namespace nearfs {
 
-inline constexpr uint32_t kProtocolVersion = 1;
-
 inline constexpr uint64_t kMaxFetchBytes = 1 * kMiB;
 // A file up to this size travels with its grant.
 inline constexpr uint64_t kMaxInlineBytes = 64 * kKiB;

@@ -20,6 +20,16 @@ inline constexpr Duration kMaxLease = std::chrono::hours(1);
 // The origin's engine: serves an export to caches. Thread-safe. Callbacks run on `events`.
 class Origin : public OriginEndpoint {
  public:
+  // What one peer can make the origin hold. docs/security.md says what happens beyond each.
+  struct PeerLimits {
+    uint64_t inbox_bytes = 512 * kMiB;  // Received on one connection, and not yet looked at.
+    uint64_t requests = 500'000;        // Not yet answered.
+    uint64_t request_bytes = 1 * kGiB;  // Likewise.
+    uint64_t delegations = 2'000'000;   // But for XLDs, of which it may have `max_xlds` more.
+    uint64_t locks = 1'000'000;         // That the origin arbitrates.
+    int reads = 8;                      // Of the export, at one time. Others queue.
+  };
+
   struct Options {
     std::string export_path;
     Duration lease = std::chrono::seconds(30);
@@ -29,6 +39,7 @@ class Origin : public OriginEndpoint {
     int full_percent = 90;  // Of the export's disk. Above it, unused space grants are taken back.
     // Look for edits made directly in the export. If not, they are noticed only at a grant.
     bool watch_export = true;
+    PeerLimits peer_limits;
   };
 
   // All must outlive the engine, and both executors must stop before it is destroyed.
@@ -56,6 +67,10 @@ class Origin : public OriginEndpoint {
     bool dry_run = false;
   };
   virtual void Revoke(Selection selection, std::function<void(report::XldList)> done) = 0;
+
+  // Closes the peer's connections, ends its lease and revokes its XLDs. Reports those, once that
+  // is durable. The caller keeps the peer from connecting again.
+  virtual void Expel(PeerId peer, std::function<void(report::XldList)> done) = 0;
 };
 
 }  // namespace nearfs::origin
