@@ -38,11 +38,31 @@ Status ScanTable(const Database& database, char table, auto visit) {
   return {};
 }
 
+wire::Restrictions RestrictionsIn(const auto& record) {
+  wire::Restrictions restrictions;
+  restrictions.set_read_only(record.read_only());
+  restrictions.set_squash_root(record.squash_root());
+  return restrictions;
+}
+
 Peer FromRecord(PeerId id, const peers::Peer& record) {
   return {.id = id,
           .name = record.name(),
           .public_key = record.public_key(),
-          .joined = {.seconds = record.joined_unix_seconds()}};
+          .joined = {.seconds = record.joined_unix_seconds()},
+          .restrictions = RestrictionsIn(record),
+          .removed = record.removed()};
+}
+
+void PutPeer(const Peer& peer, Database::Batch& batch) {
+  peers::Peer record;
+  record.set_name(peer.name);
+  record.set_public_key(peer.public_key);
+  record.set_joined_unix_seconds(peer.joined.seconds);
+  record.set_read_only(peer.restrictions.read_only());
+  record.set_squash_root(peer.restrictions.squash_root());
+  record.set_removed(peer.removed);
+  batch.Put(Key(kPeers).Add(peer.id), record.SerializeAsString());
 }
 
 bool HasExpired(const peers::Invitation& invitation, Timestamp now) {
@@ -76,12 +96,15 @@ Status Peers::CheckName(std::string_view name) {
                           "' cannot name a peer; use 1 to 64 letters, digits, '.', '-' and '_'");
 }
 
-Status Peers::Invite(std::string_view name, std::string_view secret_digest, Duration valid_for) {
+Status Peers::Invite(std::string_view name, std::string_view secret_digest, Duration valid_for,
+                     const wire::Restrictions& restrictions) {
   NEARFS_TRY(CheckName(name));
   const Timestamp now = clock_.WallTime();
   const auto rest = std::chrono::ceil<std::chrono::seconds>(Duration(now.nanos) + valid_for);
   peers::Invitation invitation;
   invitation.set_name(std::string(name));
+  invitation.set_read_only(restrictions.read_only());
+  invitation.set_squash_root(restrictions.squash_root());
   invitation.set_expires_unix_seconds(now.seconds + rest.count());
   NEARFS_TRY(database_.Put(Key(kInvitations).Add(secret_digest), invitation.SerializeAsString()));
   return database_.Sync();
@@ -89,6 +112,43 @@ Status Peers::Invite(std::string_view name, std::string_view secret_digest, Dura
 
 Result<Peer> Peers::Join(std::string_view secret_digest, std::string_view public_key) {
   const MutexLock one_at_a_time(joining_);
+  return Redeem(secret_digest, public_key, std::nullopt);
+}
+
+Result<Peer> Peers::Rejoin(std::string_view secret_digest, std::string_view public_key) {
+  const MutexLock one_at_a_time(joining_);
+  const std::vector<Peer> all = List();
+  const auto known = std::ranges::find(all, public_key, &Peer::public_key);
+  if (known == all.end()) {
+    return Fail(EACCES, "this cache is no longer one of its peers; join with a new --cache folder");
+  }
+  return known->removed ? Redeem(secret_digest, public_key, known->id) : *known;
+}
+
+Result<std::vector<Peer>> Peers::Remove(std::string_view name, std::optional<PeerId> id) {
+  const MutexLock one_at_a_time(joining_);
+  Database::Batch batch;
+  std::vector<Peer> removed;
+  for (Peer& peer : List()) {
+    if (peer.name != name || peer.id != id.value_or(peer.id) || peer.removed) continue;
+    peer.removed = true;
+    PutPeer(peer, batch);
+    removed.push_back(std::move(peer));
+  }
+  NEARFS_TRY(ScanTable<peers::Invitation>(
+      database_, kInvitations, [&](std::string_view key, const auto& record) {
+        if (!id && record.name() == name && record.used_by() == 0) batch.Delete(key);
+      }));
+  if (batch.empty()) return Fail(ENOENT);
+  NEARFS_TRY(database_.WriteSynced(batch));
+
+  const MutexLock lock(mutex_);
+  for (const Peer& peer : removed) peers_[peer.id] = peer;
+  return removed;
+}
+
+Result<Peer> Peers::Redeem(std::string_view secret_digest, std::string_view public_key,
+                           std::optional<PeerId> id) {
   const Key key = Key(kInvitations).Add(secret_digest);
   NEARFS_ASSIGN(const std::optional<std::string> stored, database_.Get(key));
   if (!stored) return Refuse("the origin does not know this token");
@@ -97,28 +157,29 @@ Result<Peer> Peers::Join(std::string_view secret_digest, std::string_view public
 
   if (invitation.used_by() != 0) {
     const std::optional<Peer> peer = Find(PeerId{invitation.used_by()});
-    if (peer && peer->public_key == public_key) return *peer;
+    if (peer && peer->public_key == public_key && !peer->removed) return *peer;
     return Refuse("the token has already been used");
   }
   const Timestamp now = clock_.WallTime();
   if (HasExpired(invitation, now)) return Refuse("the token has expired");
 
-  NEARFS_ASSIGN(const PeerId id, NextId());
-  invitation.set_used_by(Raw(id));
-  peers::Peer record;
-  record.set_name(invitation.name());
-  record.set_public_key(std::string(public_key));
-  record.set_joined_unix_seconds(now.seconds);
-
   Database::Batch batch;
+  if (!id) {
+    NEARFS_ASSIGN(id, NextId());
+    batch.Put(Key(kLastId), std::to_string(Raw(*id)));
+  }
+  const Peer peer{.id = *id,
+                  .name = invitation.name(),
+                  .public_key = std::string(public_key),
+                  .joined = {.seconds = now.seconds},
+                  .restrictions = RestrictionsIn(invitation)};
+  PutPeer(peer, batch);
+  invitation.set_used_by(Raw(peer.id));
   batch.Put(key, invitation.SerializeAsString());
-  batch.Put(Key(kLastId), std::to_string(Raw(id)));
-  batch.Put(Key(kPeers).Add(id), record.SerializeAsString());
-  NEARFS_TRY(database_.Write(batch));
-  NEARFS_TRY(database_.Sync());
+  NEARFS_TRY(database_.WriteSynced(batch));
 
   const MutexLock lock(mutex_);
-  return peers_[id] = FromRecord(id, record);
+  return peers_[peer.id] = peer;
 }
 
 Result<PeerId> Peers::NextId() const {
@@ -148,8 +209,9 @@ Result<std::vector<Invitation>> Peers::OpenInvitations() const {
   NEARFS_TRY(ScanTable<peers::Invitation>(
       database_, kInvitations, [&](std::string_view /*key*/, const auto& record) {
         if (record.used_by() != 0 || HasExpired(record, now)) return;
-        open.push_back(
-            {.name = record.name(), .expires = {.seconds = record.expires_unix_seconds()}});
+        open.push_back({.name = record.name(),
+                        .expires = {.seconds = record.expires_unix_seconds()},
+                        .restrictions = RestrictionsIn(record)});
       }));
   std::ranges::sort(open, {}, &Invitation::expires);
   return open;

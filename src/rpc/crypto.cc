@@ -18,8 +18,8 @@ namespace nearfs::rpc {
 namespace {
 
 constexpr std::string_view kCurve = "prime256v1";
+// Also of the origin's own certificate, whose key ends with its process.
 constexpr int kAuthorityDays = 30 * 365;
-constexpr int kLeafDays = 10 * 365;
 
 template <typename T, auto kFree>
 using Owned = std::unique_ptr<T, decltype([](T* object) { kFree(object); })>;
@@ -140,6 +140,16 @@ std::optional<std::string> PublicKeyIn(std::string_view certificate) {
   return Compress(parsed ? X509_get0_pubkey(parsed.get()) : nullptr);
 }
 
+int DaysLeftOf(std::string_view certificate) {
+  const auto parsed = FromPem<Certificate>(certificate, PEM_read_bio_X509);
+  int days = 0;
+  int seconds = 0;
+  const bool known =
+      parsed && ASN1_TIME_diff(&days, &seconds, nullptr, X509_get0_notAfter(parsed.get())) == 1;
+  ERR_clear_error();
+  return known && seconds >= 0 ? days : -1;
+}
+
 std::string AuthorityName(std::string_view public_key) {
   return "nearfs " + absl::BytesToHexString(Sha256(public_key).substr(0, 8));
 }
@@ -154,7 +164,7 @@ std::string Certify(Role role, std::string_view name, std::string_view public_ke
 
   uint64_t serial = 0;
   for (const char byte : RandomBytes(sizeof serial)) serial = serial << 8 | uint8_t(byte);
-  const int days = role == Role::kAuthority ? kAuthorityDays : kLeafDays;
+  const int days = role == Role::kPeer ? kPeerDays : kAuthorityDays;
   NEARFS_CHECK(X509_set_version(certificate, X509_VERSION_3) == 1);
   NEARFS_CHECK(ASN1_INTEGER_set_uint64(X509_get_serialNumber(certificate), serial | 1) == 1);
   // Valid since the epoch, so that a site whose clock is behind can still connect.

@@ -11,6 +11,7 @@
 namespace nearfs::rpc {
 
 inline constexpr size_t kPublicKeyBytes = 33;
+inline constexpr int kPeerDays = 365;  // For how long a peer's certificate is good.
 
 // The name on every origin's certificate. Origins differ by their authority and not by their
 // name, so one can be reached at any address.
@@ -25,6 +26,9 @@ bool IsPublicKey(std::string_view bytes);
 // Nothing if the text holds no such thing. It may hold other things too.
 std::optional<std::string> PublicHalfOf(std::string_view private_key);
 std::optional<std::string> PublicKeyIn(std::string_view certificate);
+
+// Negative if it has expired, or is no certificate.
+int DaysLeftOf(std::string_view certificate);
 
 enum class Role : uint8_t { kAuthority, kOrigin, kPeer };
 

@@ -24,9 +24,6 @@ constexpr Duration kFirstPause = 50ms;
 constexpr Duration kLongestPause = 500ms;
 constexpr size_t kConnectionKeyBytes = 16;
 
-constexpr std::string_view kIfAnother =
-    "is not the one that this cache folder belongs to; check the address, or give another --cache";
-
 // Keeps itself alive until gRPC is done with it.
 class OutgoingStream final : public Stream<wire::ToCache, wire::ToOrigin>,
                              private grpc::ClientBidiReactor<wire::ToOrigin, wire::ToCache> {
@@ -73,7 +70,7 @@ class OutgoingStream final : public Stream<wire::ToCache, wire::ToOrigin>,
   void OnWriteDone(bool ok) override { WriteDone(ok); }
   void OnDone(const grpc::Status& status) override {
     const auto last = std::move(self_);
-    Broke(Explain(status, call_.origin, kIfAnother));
+    Broke(Explain(status, call_.origin, kNotOurOrigin));
   }
 
   void LetGo() {
@@ -90,8 +87,8 @@ class GrpcDialer final : public Dialer {
  public:
   GrpcDialer(std::vector<Address> addresses, Credentials credentials, CacheEndpoint& endpoint)
       : addresses_(std::move(addresses)),
-        credentials_(std::move(credentials)),
-        endpoint_(endpoint) {
+        endpoint_(endpoint),
+        credentials_(std::move(credentials)) {
     NEARFS_CHECK(!addresses_.empty());
     thread_.Post([this] { Dial(); });
   }
@@ -108,6 +105,13 @@ class GrpcDialer final : public Dialer {
   std::optional<Error> Failure() const override {
     const MutexLock lock(mutex_);
     return failure_;
+  }
+
+  void SetCredentials(Credentials credentials) override {
+    thread_.Post([this, credentials = std::move(credentials)] {
+      credentials_ = credentials;
+      channels_.clear();
+    });
   }
 
  private:
@@ -165,7 +169,7 @@ class GrpcDialer final : public Dialer {
   void ReportRound() {
     Error all{.code = EACCES};
     for (const Error& one : std::exchange(round_, {})) {
-      if (one.code != EACCES) all.code = one.code;
+      if (one.code != EACCES && all.code != kPeerRemoved) all.code = one.code;
       all.cause += (all.cause.empty() ? "" : ". Also, ") + one.Message();
     }
     SetFailure(all);
@@ -178,13 +182,13 @@ class GrpcDialer final : public Dialer {
   }
 
   const std::vector<Address> addresses_;
-  const Credentials credentials_;
   CacheEndpoint& endpoint_;
 
   mutable Mutex mutex_;
   std::optional<Error> failure_ ABSL_GUARDED_BY(mutex_);
 
   // These belong to `thread_`.
+  Credentials credentials_;
   size_t current_ = 0;
   std::vector<std::shared_ptr<grpc::Channel>> channels_;  // To the current address.
   std::shared_ptr<CacheBundle> bundle_;                   // Null between attempts.

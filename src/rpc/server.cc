@@ -11,6 +11,7 @@
 #include "nearfs/service.grpc.pb.h"
 #include "rpc/bundle.h"
 #include "rpc/crypto.h"
+#include "rpc/join_limiter.h"
 #include "rpc/transport.h"
 
 namespace nearfs::rpc {
@@ -20,7 +21,16 @@ using OriginBundle = Bundle<wire::ToOrigin, wire::ToCache>;
 using LinkReactor = grpc::ServerBidiReactor<wire::ToOrigin, wire::ToCache>;
 
 grpc::Status ToGrpc(const Error& error) {
-  return {error.code == EACCES ? grpc::PERMISSION_DENIED : grpc::ABORTED, error.Message()};
+  switch (error.code) {
+    case EACCES:
+      return {grpc::PERMISSION_DENIED, error.Message()};
+    case kPeerRemoved:
+      return {grpc::UNAUTHENTICATED, error.Message()};
+    case EAGAIN:
+      return {grpc::RESOURCE_EXHAUSTED, error.Message()};
+    default:
+      return {grpc::ABORTED, error.Message()};
+  }
 }
 
 // Empty if the caller did not send it.
@@ -49,7 +59,12 @@ Result<PeerIdentity> Authenticate(const grpc::CallbackServerContext& context,
       PublicKeyIn(Property(*caller, GRPC_X509_PEM_CERT_PROPERTY_NAME)) != peer->public_key) {
     return Fail(EACCES, "this cache is no longer one of its peers; join with a new --cache folder");
   }
-  return PeerIdentity{.id = peer->id, .name = peer->name};
+  if (peer->removed) {
+    return Fail(kPeerRemoved,
+                "this site has been removed; keep its cache folder, get a new token with `nearfs "
+                "peer invite` at the origin, and mount with --join TOKEN");
+  }
+  return PeerIdentity{.id = peer->id, .name = peer->name, .restrictions = peer->restrictions};
 }
 
 class RefusedStream final : public LinkReactor {
@@ -121,8 +136,13 @@ class GrpcServer final : public Server, private service::Origin::CallbackService
                                  const service::JoinRequest* request,
                                  service::JoinAnswer* answer) override {
     grpc::ServerUnaryReactor* reactor = context->DefaultReactor();
+    if (const Status begun = join_limiter_.Begin(context->peer()); !begun) {
+      reactor->Finish(ToGrpc(begun.error()));
+      return reactor;
+    }
     joins_.Post([this, reactor, request, answer, from = context->peer()] {
       const Status joined = Admit(*request, *answer);
+      join_limiter_.End(from, joined.has_value());
       if (!joined) spdlog::warn("refused a join from {}: {}", from, joined.error().Message());
       reactor->Finish(joined ? grpc::Status::OK : ToGrpc(joined.error()));
     });
@@ -131,11 +151,13 @@ class GrpcServer final : public Server, private service::Origin::CallbackService
 
   Status Admit(const service::JoinRequest& request, service::JoinAnswer& answer) const {
     if (!IsPublicKey(request.public_key())) return Fail(EACCES, "the public key is not on P-256");
+    const auto join = request.again() ? &origin::Peers::Rejoin : &origin::Peers::Join;
     NEARFS_ASSIGN(const origin::Peer peer,
-                  environment_.peers.Join(DigestOf(request.secret()), request.public_key()));
+                  (environment_.peers.*join)(DigestOf(request.secret()), request.public_key()));
     answer.set_certificate(environment_.authority.IssueToPeer(peer.id, peer.public_key));
     answer.set_authority(environment_.authority.certificate());
-    spdlog::info("{} has joined as peer {}", peer.name, Raw(peer.id));
+    spdlog::info("{} {} as peer {}", peer.name,
+                 request.again() ? "has a new certificate" : "has joined", Raw(peer.id));
     return {};
   }
 
@@ -150,23 +172,37 @@ class GrpcServer final : public Server, private service::Origin::CallbackService
     }
 
     const std::shared_ptr<OriginBundle> bundle = BundleFor({peer->id, key});
+    if (!bundle) {
+      return new RefusedStream(
+          {.code = EAGAIN, .cause = "this cache has too many connections; mount it only once"});
+    }
     const auto stream = IncomingStream::Accept(bundle, *context);
     if (bundle->Add(index, stream)) {
-      bundle->Accepted([&] { environment_.endpoint.OnOpen(bundle, *peer); });
+      bundle->Accepted([&] {
+        environment_.endpoint.OnOpen(bundle, *peer);
+        // A removal that came since the first look may have missed this connection.
+        if (!Authenticate(*context, environment_.peers)) bundle->Close();
+      });
     } else {
       stream->End();
     }
     return stream.get();
   }
 
+  // Null if the peer may have no more.
   std::shared_ptr<OriginBundle> BundleFor(const BundleKey& key) {
     const MutexLock lock(mutex_);
-    std::shared_ptr<OriginBundle>& bundle = bundles_[key];
-    if (!bundle) {
-      bundle = std::make_shared<OriginBundle>(environment_.endpoint, closes_,
-                                              [this, key](bool, const Error&) { Forget(key); });
+    if (const auto found = bundles_.find(key); found != bundles_.end()) return found->second;
+    if (std::distance(bundles_.lower_bound({key.first, ""}),
+                      bundles_.lower_bound({Next(key.first), ""})) >= kMaxConnectionsPerPeer) {
+      return nullptr;
     }
-    return bundle;
+    auto bundle = std::make_shared<OriginBundle>(environment_.endpoint, closes_,
+                                                 [this, key](bool, const Error&) { Forget(key); });
+    closes_.PostAfter(2 * kDialTimeout, [weak = std::weak_ptr(bundle)] {
+      if (const auto late = weak.lock()) late->BreakUnlessOpen({.code = ETIMEDOUT});
+    });
+    return bundles_[key] = std::move(bundle);
   }
 
   void Forget(const BundleKey& key) {
@@ -177,6 +213,7 @@ class GrpcServer final : public Server, private service::Origin::CallbackService
 
   const Environment environment_;
   int port_ = 0;
+  JoinLimiter join_limiter_{SystemClock()};
 
   Mutex mutex_;
   CondVar bundle_ended_;

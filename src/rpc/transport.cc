@@ -99,6 +99,10 @@ std::unique_ptr<grpc::ServerBuilder> NewServerBuilder(const Address& address,
   settings.insert({
       {GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS, 1'000},
       {GRPC_ARG_ALLOW_REUSEPORT, 0},  // Else two origins would share a port in silence.
+      // What a caller can hold without showing a certificate. A cache has one call a connection.
+      {GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, 10'000},
+      {GRPC_ARG_MAX_CONNECTION_IDLE_MS, 60'000},
+      {GRPC_ARG_MAX_CONCURRENT_STREAMS, 8},
   });
   auto builder = std::make_unique<grpc::ServerBuilder>();
   for (const auto& [name, value] : settings) builder->AddChannelArgument(name, value);
@@ -122,10 +126,13 @@ Error Explain(const grpc::Status& status, const Address& origin, std::string_vie
                                       "that `nearfs origin` is running there",
                                       at, why)};
   };
+  const auto refused = [&](int code) {
+    return Error{.code = code, .cause = fmt::format("{} refused: {}", at, Printable(text))};
+  };
 
-  if (status.error_code() == grpc::PERMISSION_DENIED) {
-    return {.code = EACCES, .cause = fmt::format("{} refused: {}", at, Printable(text))};
-  }
+  if (status.error_code() == grpc::PERMISSION_DENIED) return refused(EACCES);
+  if (status.error_code() == grpc::UNAUTHENTICATED) return refused(kPeerRemoved);
+  if (status.error_code() == grpc::RESOURCE_EXHAUSTED) return refused(EAGAIN);
   if (status.error_code() == grpc::DEADLINE_EXCEEDED) return unreachable(ETIMEDOUT, "no answer");
 
   // gRPC gives all else one code, and the cause only as text.

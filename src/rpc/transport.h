@@ -30,8 +30,13 @@ std::shared_ptr<grpc::Channel> NewChannel(const Address& origin, const Credentia
 std::unique_ptr<grpc::ServerBuilder> NewServerBuilder(const Address& address,
                                                       const Credentials& credentials, int* port);
 
+// For Explain, at a cache that has joined.
+inline constexpr std::string_view kNotOurOrigin =
+    "is not the one that this cache folder belongs to; check the address, or give another --cache";
+
 // Why a call to `origin` failed, for a person. The code is EHOSTUNREACH if the call never left,
 // and EACCES if the origin refused it or is another; `if_another` ends the sentence for that.
+// It is kPeerRemoved if the origin has removed the caller.
 Error Explain(const grpc::Status& status, const Address& origin, std::string_view if_another);
 
 }  // namespace nearfs::rpc

@@ -23,8 +23,11 @@ class Dialer {
   virtual ~Dialer() = default;
 
   // Why no address could be reached, if none has been since. EACCES means that each turned this
-  // cache away or is not its origin.
+  // cache away or is not its origin, and kPeerRemoved that its origin has removed it.
   virtual std::optional<Error> Failure() const = 0;
+
+  // For later connections. One that is open stays.
+  virtual void SetCredentials(Credentials credentials) = 0;
 };
 
 }  // namespace nearfs::rpc

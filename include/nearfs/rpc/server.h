@@ -15,6 +15,9 @@ namespace nearfs::rpc {
 // A process must not fork once it has started one.
 class Server {
  public:
+  // Of one peer. A cache has one, and those that broke unnoticed in the last half minute.
+  static constexpr int kMaxConnectionsPerPeer = 16;
+
   // All must outlive the server.
   struct Environment {
     const Authority& authority;
