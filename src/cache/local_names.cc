@@ -119,7 +119,6 @@ bool EndsWithItsName(Core& core, const LogEntry& entry, const Node& victim) {
   if (victim.opens.all > 0 || victim.open_elsewhere) return false;
   if (victim.attributes.is_directory()) return true;
   // An open may be on its way from the kernel, and one whose name is replaced must not fail.
-  constexpr Duration kOpenFollowsWithin = 2 * kMaxSubLease;
   const bool in_use = core.clock.Now() - victim.used < kOpenFollowsWithin;
   return victim.attributes.nlink <= 1 && !(entry.mutation().has_rename() && in_use);
 }

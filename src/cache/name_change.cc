@@ -35,15 +35,6 @@ void KeepGuessesDuring(Core& core, std::weak_ptr<void> change) {
   });
 }
 
-// A flush fails when any entry is refused, which is no reason for a later change to fail.
-// One that fails with no entry settled has met something that stops the whole log.
-void SettleNames(Core& core, const Cache::Done& done) {
-  core.write_back.Flush(kNoFile, [&core, done, from = core.log.settled()](const Status& flushed) {
-    if (flushed || core.log.settled() == from) return done(flushed);
-    SettleNames(core, done);
-  });
-}
-
 }  // namespace
 
 Step NameChange::Run(Core& core, Call& call) {
@@ -132,9 +123,11 @@ Result<bool> NameChange::AwaitDependencies(Core& core, Call& call) {
     NEARFS_TRY(*flushed_.get());
     flushed_.Reset();
   }
+  // That an earlier change was refused is no reason for this one to fail.
+  constexpr auto kRefusals = NameShipper::Refusals::kIgnore;
   if (std::exchange(after_all_, false)) {
     core.events.Post(
-        [&core, deliver = flushed_.Start(call)] { core.write_back.FlushAll(deliver); });
+        [&core, deliver = flushed_.Start(call)] { core.write_back.FlushAll(deliver, kRefusals); });
     core.waiting.Note(call, PlaceOf(mutation_), Lack::kWriteBack);
     return false;
   }
@@ -146,11 +139,7 @@ Result<bool> NameChange::AwaitDependencies(Core& core, Call& call) {
   }
   if (file == kNoFile && !after_names_) return true;
   after_names_ = false;  // Every flush takes the names with it.
-  if (file == kNoFile) {
-    SettleNames(core, flushed_.Start(call));
-  } else {
-    core.write_back.Flush(file, flushed_.Start(call));
-  }
+  core.write_back.Flush(file, flushed_.Start(call), kRefusals);
   core.waiting.Note(call, file == kNoFile ? PlaceOf(mutation_) : file, Lack::kWriteBack);
   return false;
 }

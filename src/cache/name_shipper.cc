@@ -7,6 +7,7 @@
 
 #include "cache/cancel.h"
 #include "cache/enact.h"
+#include "cache/shipment.h"
 #include "nearfs/base/text.h"
 
 namespace nearfs::cache {
@@ -17,6 +18,9 @@ constexpr Duration kHoldFor = std::chrono::milliseconds(500);
 constexpr size_t kMostHeld = 8192;
 // Cancelling can add an entry for each directory, so a full stretch is shorter than the limit.
 constexpr size_t kStretchEntries = kMaxBatchNames / 2;
+// A file that goes with its name is shipped again later, which pays only when many entries wait.
+constexpr size_t kEntriesForCargo = 8;
+constexpr uint64_t kCargoBytes = 1 * kMiB;
 constexpr size_t kMaxRefusalsKept = 20;
 
 }  // namespace
@@ -29,7 +33,8 @@ std::optional<FileId> NameShipper::Fill(wire::Batch& batch) {
     return std::nullopt;
   }
   std::vector<wire::Names::Entry> entries = context_.log.Read(cursor_, 1);
-  Readiness readiness = Examine(entries[0], /*first=*/true);
+  Cargo cargo{.room_bytes = backlog.entries >= kEntriesForCargo && !careful_ ? kCargoBytes : 0};
+  Readiness readiness = Examine(entries[0], /*first=*/true, cargo);
   if (readiness == Readiness::kNeedsData) return FileId{entries[0].subject()};
   if (readiness == Readiness::kWait) return std::nullopt;
   while (readiness == Readiness::kReady && entries.size() < kStretchEntries) {
@@ -38,7 +43,7 @@ std::optional<FileId> NameShipper::Fill(wire::Batch& batch) {
     std::vector<wire::Names::Entry> next = context_.log.Read(entries.back().number(), step);
     if (next.empty()) break;
     for (wire::Names::Entry& entry : next) {
-      readiness = Examine(entry, /*first=*/false);
+      readiness = Examine(entry, /*first=*/false, cargo);
       if (readiness != Readiness::kReady) break;
       entries.push_back(std::move(entry));
     }
@@ -46,14 +51,18 @@ std::optional<FileId> NameShipper::Fill(wire::Batch& batch) {
   wire::Names& names = *batch.mutable_names();
   names.set_after(std::exchange(cursor_, entries.back().number()));
   names.set_through(cursor_);
-  for (wire::Names::Entry& entry : Cancel(std::move(entries)))
+  for (wire::Names::Entry& entry : Cancel(std::move(entries))) {
+    if (auto copy = cargo.files.extract(FileId{entry.mutation().create().file()})) {
+      entry.mutable_contents()->Swap(copy.mapped().mutable_mutations());
+    }
     *names.add_entries() = std::move(entry);
+  }
   batch.set_restart(careful_);
   ++in_flight_;
   return std::nullopt;
 }
 
-NameShipper::Readiness NameShipper::Examine(wire::Names::Entry& entry, bool first) {
+NameShipper::Readiness NameShipper::Examine(wire::Names::Entry& entry, bool first, Cargo& cargo) {
   const Cast cast(context_.nodes, entry);
   for (const Nodes::Locked& node : cast) {
     if (!node->delegation.voided) continue;
@@ -62,8 +71,40 @@ NameShipper::Readiness NameShipper::Examine(wire::Names::Entry& entry, bool firs
       return Readiness::kWait;
     entry.set_withdrawn(true);
   }
-  if (entry.withdrawn() || entry.victim() == 0 || entry.subject() == 0) return Readiness::kReady;
+  if (entry.withdrawn() || entry.victim() == 0) return Readiness::kReady;
+  CloseVictim(entry, cast[entry.victim()]);
+  if (entry.subject() == 0 || Load(cast[entry.subject()], cargo)) return Readiness::kReady;
   return ExamineSource(cast[entry.subject()], entry.number(), first);
+}
+
+// A file that was in use when it lost its last name may have been left alone since.
+void NameShipper::CloseVictim(wire::Names::Entry& entry, Node& victim) {
+  if (victim.naming.last != entry.number() || victim.attributes.nlink > 0 || victim.opens.all > 0 ||
+      victim.open_elsewhere) {
+    return;
+  }
+  if (victim.parked && context_.clock.Now() - victim.used >= kOpenFollowsWithin) {
+    victim.parked = false;
+    victim.removed = true;
+  }
+  if (victim.removed) entry.set_victim_closed(true);
+}
+
+// False unless the stretch also makes the file, and has room for all of it.
+bool NameShipper::Load(const Node& source, Cargo& cargo) {
+  const uint64_t size = source.attributes.size;
+  if (!source.dirt.any || source.naming.born_at <= cursor_ || size > kMaxInlineBytes ||
+      size >= cargo.room_bytes) {
+    return false;
+  }
+  std::vector<store::Shipment::Piece> pieces;
+  if (size > 0) {
+    pieces.push_back({.range = Range::At(0, size), .data = std::string(size, '\0')});
+    if (context_.store.Read(source.key, 0, pieces[0].data) != true) return false;
+  }
+  cargo.files[source.id] = ToMutations(source, pieces);
+  cargo.room_bytes -= size;
+  return true;
 }
 
 // Otherwise the loss of this cache would leave an empty file where a good one stood.
@@ -86,17 +127,17 @@ NameShipper::Readiness NameShipper::ExamineSource(const Node& source, uint64_t n
   return Readiness::kNeedsData;
 }
 
-void NameShipper::Await(Done done) {
+void NameShipper::Await(Refusals refusals, Done done) {
   if (context_.log.size() == 0) return done({});
   if (context_.session.refused())
     return done(Fail(context_.session.link_error().value_or(Error{})));
   Expedite();
-  waiters_.emplace_back(due_through_, std::move(done));
+  waiters_.push_back({.through = due_through_, .refusals = refusals, .done = std::move(done)});
 }
 
 void NameShipper::FailWaiters(const Error& error) {
-  for (auto& [number, waiter] : std::exchange(waiters_, {})) {
-    context_.events.Post([done = std::move(waiter), error] { done(Fail(error)); });
+  for (Waiter& waiter : std::exchange(waiters_, {})) {
+    context_.events.Post([done = std::move(waiter.done), error] { done(Fail(error)); });
   }
 }
 
@@ -129,11 +170,11 @@ void NameShipper::OnApplied(const wire::NamesApplied& applied, uint64_t sent_thr
     refusals_.push_back(refusal->second);
     if (refusals_.size() > kMaxRefusalsKept) refusals_.pop_front();
   }
-  if (!outcome) FailWaiters(outcome.error());
-  std::erase_if(waiters_, [&](const auto& waiter) {
-    const bool reached = waiter.first <= context_.log.settled();
-    if (reached) context_.events.Post([done = waiter.second] { done({}); });
-    return reached;
+  std::erase_if(waiters_, [&](const Waiter& waiter) {
+    const Status told = waiter.refusals == Refusals::kFail ? outcome : Status();
+    const bool over = !told || waiter.through <= context_.log.settled();
+    if (over) context_.events.Post([done = waiter.done, told] { done(told); });
+    return over;
   });
   if (context_.log.size() == 0) careful_ = false;
 }

@@ -16,6 +16,9 @@ class NameShipper {
  public:
   using Done = std::function<void(Status)>;
 
+  // Whether a wait fails when the origin refuses an entry.
+  enum class Refusals : uint8_t { kFail, kIgnore };
+
   // The node is locked.
   struct Hooks {
     // The origin has all of the node's entries, or has refused them.
@@ -35,7 +38,7 @@ class NameShipper {
   // Makes all entries so far due.
   void Expedite() { due_through_ = context_.log.last(); }
   // Calls `done` once all entries so far are settled, or cannot be now.
-  void Await(Done done);
+  void Await(Refusals refusals, Done done);
   void FailWaiters(const Error& error);
 
   // `sent_through` is where the batch's stretch ended, or zero at an attach.
@@ -56,7 +59,20 @@ class NameShipper {
     uint64_t shipments_left = 0;
   };
 
-  Readiness Examine(wire::Names::Entry& entry, bool first);
+  // Copies of the files that replace others within a stretch, so that it need not stop for each.
+  struct Cargo {
+    uint64_t room_bytes = 0;
+    absl::flat_hash_map<FileId, wire::Batch::Shipment> files;
+  };
+  struct Waiter {
+    uint64_t through = 0;
+    Refusals refusals{};
+    Done done;
+  };
+
+  Readiness Examine(wire::Names::Entry& entry, bool first, Cargo& cargo);
+  void CloseVictim(wire::Names::Entry& entry, Node& victim);
+  bool Load(const Node& source, Cargo& cargo);
   Readiness ExamineSource(const Node& source, uint64_t number, bool first);
   void Settle(const wire::Names::Entry& entry, const Error* refusal);
 
@@ -70,7 +86,7 @@ class NameShipper {
   // the log is empty, such renames wait for their data to be acknowledged.
   bool careful_ = false;
   bool draining_ = false;
-  std::vector<std::pair<uint64_t, Done>> waiters_;
+  std::vector<Waiter> waiters_;
   std::deque<Error> refusals_;  // The latest, for status.
 };
 

@@ -42,7 +42,6 @@ class Scout {
   };
   struct Run {
     FileId scope{};
-    FileId above_scope{};
     Instant last_miss;
     FileId revisited{};
     Instant revisited_at;

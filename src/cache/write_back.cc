@@ -76,20 +76,20 @@ uint64_t WriteBack::dirty_bytes() const {
   return all - std::min(all, context_.salvage.dirty_bytes() + context_.log.stored_bytes());
 }
 
-void WriteBack::Flush(FileId file, Done done) {
-  context_.events.Post([this, file, done = std::move(done)] {
-    Flush(std::vector{file}, done);
+void WriteBack::Flush(FileId file, Done done, NameShipper::Refusals refusals) {
+  context_.events.Post([this, file, done = std::move(done), refusals] {
+    Flush(std::vector{file}, done, refusals);
     Enqueue(file, /*first=*/true);
   });
 }
 
-void WriteBack::FlushAll(Done done) {
+void WriteBack::FlushAll(Done done, NameShipper::Refusals refusals) {
   std::vector<FileId> ids;
   for (const auto& [id, file] : files_) ids.push_back(id);
-  Flush(std::move(ids), std::move(done));
+  Flush(std::move(ids), std::move(done), refusals);
 }
 
-void WriteBack::Flush(std::vector<FileId> files, Done done) {
+void WriteBack::Flush(std::vector<FileId> files, Done done, NameShipper::Refusals refusals) {
   struct Tally {
     size_t left = 0;
     Status status;
@@ -106,7 +106,7 @@ void WriteBack::Flush(std::vector<FileId> files, Done done) {
     });
     Enqueue(id, /*first=*/false);
   }
-  names_.Await(count);
+  names_.Await(refusals, count);
   SchedulePump();
 }
 

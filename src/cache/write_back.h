@@ -42,7 +42,7 @@ class WriteBack {
   void Relieve();
   // Calls `done` once all earlier changes to the file, and to any names, are durable at the origin,
   // or cannot be.
-  void Flush(FileId file, Done done);
+  void Flush(FileId file, Done done, NameShipper::Refusals refusals = NameShipper::Refusals::kFail);
   // Whether waiting can make room: something is dirty, and the origin does not refuse it.
   bool CanDrain() const {
     return dirty_files_ > refused_files_ ||
@@ -56,7 +56,7 @@ class WriteBack {
 
   // ---- From the event executor ----
 
-  void FlushAll(Done done);
+  void FlushAll(Done done, NameShipper::Refusals refusals = NameShipper::Refusals::kFail);
   // Ships the node before all others and, if it is being surrendered, past the upload limit.
   void Expedite(const Node& node);
   // The node's changes are gone from the store, for this reason or for none that is an error.
@@ -97,7 +97,7 @@ class WriteBack {
     uint64_t names_through = 0;  // Zero if it has no names.
   };
 
-  void Flush(std::vector<FileId> files, Done done);
+  void Flush(std::vector<FileId> files, Done done, NameShipper::Refusals refusals);
   void AwaitClean(FileId file, Done done);
   void Enqueue(FileId file, bool first);
   void SchedulePump();

@@ -18,9 +18,7 @@ bool Covers(Core& core, FileId file, const std::string& top) {
   if (top.empty()) return true;
   const state::File record = core.catalog->Get(rows::File(file)).value_or(state::File());
   return std::any_of(record.names().begin(), record.names().end(), [&](const wire::Name& name) {
-    const std::string parent = core.tree->PathOf(FileId{name.directory()});
-    return IsAtOrBelow(parent.empty() || parent == "." ? name.name() : parent + "/" + name.name(),
-                       top);
+    return IsAtOrBelow(PathIn(core.tree->PathOf(FileId{name.directory()}), name.name()), top);
   });
 }
 

@@ -112,7 +112,7 @@ class Planner {
     plan_.orphans_victim =
         attributes.is_regular() && file.record.names_size() == 1 && !file.record.parked();
     plan_.victim_has_other_links = attributes.nlink > 1;
-    Claim(id, Access::kChange);
+    Claim(id, Access::kUnlink);
     return {};
   }
 

@@ -46,6 +46,15 @@ Status Furnish(RealFile& file, const Attributes& parent, const wire::Mutation& m
   return file.Restat();
 }
 
+Status FillNew(RealFile& file, const state::Intent& intent) {
+  if (intent.contents().empty()) return {};
+  NEARFS_ASSIGN(const UniqueFd fd, file.Open(O_WRONLY));
+  for (const wire::Mutation& part : intent.contents()) {
+    NEARFS_TRY(ChangeContent(file, fd.get(), part));
+  }
+  return file.Restat();
+}
+
 }  // namespace
 
 Status Changer::Apply(const state::Intent& intent) {
@@ -160,9 +169,12 @@ Status Changer::Create(const state::Intent& intent, const RealFile& directory,
   NEARFS_ASSIGN(RealFile file, directory.Child(name));
   const Attributes& found = file.attributes();
   const bool linked = found.nlink > 1 && !manner.under_xlds;  // A group may go on to link it.
-  const bool in_use = found.is_regular() && (found.size > 0 || linked);
+  const bool filled = found.size > 0 && intent.contents().empty();
+  const bool in_use = found.is_regular() && (filled || linked);
   if (found.type() != (create.mode() & S_IFMT) || in_use) return Fail(EEXIST);  // A direct edit.
-  if (Status status = Furnish(file, directory.attributes(), intent.mutation()); !status) {
+  Status status = Furnish(file, directory.attributes(), intent.mutation());
+  if (status) status = FillNew(file, intent);
+  if (!status) {
     unlinkat(directory.fd(), name.c_str(), S_ISDIR(create.mode()) ? AT_REMOVEDIR : 0);
     return status;
   }

@@ -37,6 +37,20 @@ std::optional<DelegationTable::Ticket> DelegationTable::NextTurn() {
   return std::nullopt;
 }
 
+bool DelegationTable::LetPass(PeerId peer, FileId file) {
+  const auto queue = queues_.find(file);
+  if (queue == queues_.end() || !Compatible(peer, file, Level::kData)) return false;
+  bool passes = false;
+  for (const auto& [ticket, access] : queue->second) {
+    if (access != Access::kUnlink) continue;
+    Waiter& waiter = waiters_.at(ticket);
+    if (waiter.peer == peer || std::ranges::count(waiter.passed_by, peer) > 0) return false;
+    waiter.passed_by.push_back(peer);
+    passes = true;
+  }
+  return passes;
+}
+
 void DelegationTable::Grant(PeerId peer, FileId file, Level level, GrantId number, Instant now) {
   NEARFS_CHECK(Compatible(peer, file, level));
   Replace(file,
@@ -165,7 +179,7 @@ DelegationTable::Counts DelegationTable::CountsOf(PeerId peer) const {
 Level DelegationTable::MayKeep(PeerId requester, Access access, const Holding& holding) {
   if (access == Access::kRewrite) return Level::kNone;
   if (holding.peer == requester) return Level::kExclusive;
-  if (access == Access::kChange) return Level::kNone;
+  if (access == Access::kChange || access == Access::kUnlink) return Level::kNone;
   // An XLD may cover write locks, so a reader's recall cannot leave its holder an SLD.
   if (access == Access::kWriteLock || holding.level == Level::kExclusive) return Level::kData;
   return Level::kShared;

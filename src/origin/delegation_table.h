@@ -21,6 +21,7 @@ enum class Access : uint8_t {
   kReadLock,   // Take a read lock, or an SLD.
   kWriteLock,  // Take a write lock that the origin arbitrates.
   kChange,     // Take the XLD, or change names and tell the requester.
+  kUnlink,     // The same, for a file that loses a name.
   kRewrite,    // Change bytes or attributes. The requester's own delegation is in the way too.
 };
 
@@ -73,6 +74,9 @@ class DelegationTable {
   // A waiter that nothing stands in the way of, which then leaves the table. The caller must serve
   // it before the next call. Once there is none, TakeRecalls has all that the others wait for.
   std::optional<Ticket> NextTurn();
+  // Whether the peer may read a file ahead of those who wait to unlink it. Each lets each peer pass
+  // once. Otherwise a far site could find a name, and never the file that it leads to.
+  bool LetPass(PeerId peer, FileId file);
   std::vector<Recall> TakeRecalls() { return std::exchange(recalls_, {}); }
 
   // ---- Holding ----
@@ -119,6 +123,7 @@ class DelegationTable {
     bool guess = false;
     bool stalled = false;
     bool examined = false;
+    std::vector<PeerId> passed_by;
   };
   using Queue = absl::btree_map<Ticket, Access>;
 

@@ -98,6 +98,7 @@ void AwaitTurn(Core& core, Asker asker, const Acquire& acquire) {
     core.sessions.Answer(asker.peer, asker.request, Serve(core, asker.peer, acquire));
   };
   if (acquire.guess()) return core.turns.Guess(asker, claim, std::move(serve));
+  if (!exclusive && core.table.LetPass(asker.peer, id)) return serve();
   core.delegations.NoteDemand(asker.peer, id);
   core.turns.Await(asker, {claim}, std::move(serve),
                    [&core, asker, acquire] { return DescribeInPassing(core, asker, acquire); });

@@ -22,6 +22,16 @@ bool Replaces(const wire::Names::Entry& entry) {
   return entry.victim() != 0 && entry.subject() != 0 && !entry.withdrawn();
 }
 
+// An entry that fails is refused for good. Data that travels by itself can wait for room.
+bool ContentsFit(const Space& space, const wire::Names& names) {
+  const auto& entries = names.entries();
+  if (std::all_of(entries.begin(), entries.end(), [](auto& e) { return e.contents().empty(); })) {
+    return true;
+  }
+  const Result<wire::Answer::Space> disk = space.Measure();
+  return disk && disk->available_bytes() > names.ByteSizeLong() + (entries.size() * kBlockBytes);
+}
+
 }  // namespace
 
 void Receiver::OnBatch(wire::Batch batch) {
@@ -106,7 +116,8 @@ void Receiver::ApplyNames(const wire::Names& names, Receipt& receipt) {
   const bool early = std::any_of(names.entries().begin(), names.entries().end(), [&](auto& entry) {
     return Replaces(entry) && incomplete_.contains(FileId{entry.subject()});
   });
-  if (early || names.after() != position || names.through() <= position) {
+  if (early || !ContentsFit(core_.space, names) || names.after() != position ||
+      names.through() <= position) {
     receipt.applied.mutable_names()->set_through(position);
     return;
   }

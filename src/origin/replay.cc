@@ -98,6 +98,7 @@ class Replayer {
     *intent.mutable_mutation() = entry.mutation();
     intent.set_subject(entry.subject());
     intent.set_victim(entry.victim());
+    *intent.mutable_contents() = entry.contents();
     if (const auto record = catalog_.Get(rows::File(victim));
         record && S_ISREG(record->identity().type()) && record->names_size() == 1) {
       const Result<File> file = tree_.Locate(victim);
@@ -150,6 +151,9 @@ class Replayer {
     } else {
       sound &= mutation.has_link() || mutation.has_rename();
     }
+    for (const wire::Mutation& part : entry.contents()) {
+      sound &= S_ISREG(mutation.create().mode()) && (part.has_write() || part.has_set_attributes());
+    }
     return sound ? Status() : Fail(EINVAL, "not an entry of a name log");
   }
 
@@ -197,8 +201,7 @@ class Replayer {
   }
 
   std::string PathOf(const wire::Name& name) {
-    const std::string parent = PathOf(FileId{name.directory()});
-    return parent.empty() || parent == "." ? name.name() : parent + "/" + name.name();
+    return PathIn(PathOf(FileId{name.directory()}), name.name());
   }
 
   void AddNews() {

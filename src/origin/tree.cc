@@ -64,6 +64,10 @@ wire::Name MakeName(FileId directory, std::string_view name) {
   return made;
 }
 
+std::string PathIn(const std::string& directory, const std::string& name) {
+  return directory.empty() || directory == "." ? name : directory + "/" + name;
+}
+
 Result<std::unique_ptr<Tree>> Tree::Open(const std::string& path, Catalog& catalog) {
   NEARFS_ASSIGN(RealFile root, RealFile::OpenRoot(path));
   std::unique_ptr<Tree> tree(new Tree(std::move(root), catalog));

@@ -81,5 +81,7 @@ class Tree {
 };
 
 wire::Name MakeName(FileId directory, std::string_view name);
+// `directory` is as Tree::PathOf gives it.
+std::string PathIn(const std::string& directory, const std::string& name);
 
 }  // namespace nearfs::origin

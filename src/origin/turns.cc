@@ -121,17 +121,16 @@ void Turns::SendProbe(uint64_t number, const Question& question) {
   sessions_.Send(question.holder, std::move(message));
 }
 
+// Questions first: a holder that has returned its XLD in place of an answer may get another.
 bool Turns::ServeOne() {
-  if (const auto ticket = table_.NextTurn()) {
-    turns_.extract(*ticket).mapped().serve();
-    return true;
-  }
   for (auto at = questions_.begin(); at != questions_.end(); ++at) {
     if (table_.Held(at->second.holder, at->second.file).level == Level::kExclusive) continue;
     questions_.extract(at).mapped().handler(nullptr);
     return true;
   }
-  return false;
+  const auto ticket = table_.NextTurn();
+  if (ticket) turns_.extract(*ticket).mapped().serve();
+  return ticket.has_value();
 }
 
 size_t Turns::CancelIf(const std::function<bool(Asker)>& chosen) {

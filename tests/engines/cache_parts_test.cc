@@ -160,5 +160,29 @@ TEST(Cancel, LeavesTheSameTreeAsPlainReplay) {
   EXPECT_LT(shipped, logged * 9 / 10);
 }
 
+TEST(Cancel, LeavesOnlyTheLastOfManyFilesThatReplaceEachOther) {
+  std::vector<LogEntry> stretch;
+  for (uint64_t file = 100; file <= 200; file += 2) {
+    LogEntry& make = stretch.emplace_back();
+    make.set_subject(file);
+    wire::Name& temporary = *make.mutable_mutation()->mutable_create()->mutable_name();
+    temporary.set_directory(1);
+    temporary.set_name("new");
+
+    LogEntry replace;
+    replace.set_subject(file);
+    replace.set_victim(file - 2);
+    replace.set_victim_closed(true);
+    wire::Mutation::Rename& rename = *replace.mutable_mutation()->mutable_rename();
+    *rename.mutable_from() = *rename.mutable_to() = temporary;
+    rename.mutable_to()->set_name("f");
+    stretch.push_back(replace);
+  }
+  const std::vector<LogEntry> kept = Cancel(stretch);
+  ASSERT_EQ(kept.size(), 2);
+  EXPECT_EQ(kept[1].subject(), 200);
+  EXPECT_EQ(kept[1].victim(), 98);
+}
+
 }  // namespace
 }  // namespace nearfs::cache

@@ -84,6 +84,17 @@ TEST_F(Table, ARequestersOwnDelegationIsInTheWayOnlyOfARewrite) {
   EXPECT_EQ(Recalls(), "1n ");
 }
 
+TEST_F(Table, EachReaderPassesAnUnlinkOnceAndNoOtherChange) {
+  Give(kA, Level::kData);
+  Give(kA, Level::kData, kFolder);
+  Ask(kB, Access::kUnlink);
+  Ask(kB, Access::kChange, kFolder);
+  EXPECT_EQ(Served(), Turns{});
+  EXPECT_TRUE(table.LetPass(kC, kFile));
+  EXPECT_FALSE(table.LetPass(kC, kFile));
+  EXPECT_FALSE(table.LetPass(kC, kFolder));
+}
+
 TEST_F(Table, ReadersDoNotPassAWriter) {
   Give(kA, Level::kData);
   const Ticket writer = Ask(kB, Access::kChange);

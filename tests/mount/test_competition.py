@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from files import opened
+from files import opened, repeating
 from harness import HOLD, wait_until
 from workloads import WORKLOADS, Contest
 
@@ -64,6 +64,25 @@ def test_a_contended_file_goes_the_synchronous_way_and_comes_back(origin):
         wait_until(lambda: [stays_dirty(a, one), stays_dirty(b, two)] == [False, False],
                    "changes to be synchronous")
         wait_until(lambda: stays_dirty(a, one), "write-back to resume", 90)
+
+
+@pytest.mark.parametrize("how", ["replaced", "removed and made again"])
+def test_a_far_site_can_read_a_file_that_a_near_one_keeps_renewing(origin, a, how):
+    far = origin.site("far", rtt_ms=60)
+    (a / "f").write_text("whole")
+
+    def renew():
+        (a / "new").write_text("whole")
+        if how != "replaced":
+            (a / "f").unlink()
+        (a / "new").rename(a / "f")
+
+    with repeating(renew):
+        for _ in range(10):
+            try:
+                assert (far / "f").read_text() == "whole"
+            except FileNotFoundError:
+                assert how != "replaced"
 
 
 def test_sqlite_in_wal_mode_works_at_one_site(a, b):

@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import time
 
 import pytest
 
@@ -152,6 +153,26 @@ def test_what_is_made_and_removed_before_write_back_never_crosses(origin, a):
     assert a.link.bytes_carried()[0] - sent < 100 * KIB
     assert os.listdir(origin / "w") == os.listdir(a / "w") == []
     assert (origin / "w").stat().st_mtime_ns == mtime
+
+
+def test_of_many_versions_saved_in_an_outage_few_cross(origin, a, b):
+    (origin / "w").mkdir()
+    (a / "w/f").write_text("first")
+    go_offline_holding(a, "w")
+    for _ in range(1000):
+        (a / "w/f.new").write_bytes(data := os.urandom(4 * KIB))
+        (a / "w/f.new").chmod(0o640)
+        (a / "w/f.new").rename(a / "w/f")
+    a.restart("--offline", "stale")
+    time.sleep(2.5)  # A file that was in use within 2 s of its replacement is kept for openers.
+    sent, _ = a.link.bytes_carried()
+    a.come_back()
+    assert (b / "w/f").read_bytes() == data
+    a.flush()
+    assert a.link.bytes_carried()[0] - sent < 500 * KIB
+    assert listing(origin.export) == {"w": True, "w/f": data}
+    assert (origin / "w/f").stat().st_mode & 0o777 == 0o640
+    assert a.salvage() == []
 
 
 def test_a_file_replaces_another_at_the_origin_only_when_it_is_whole(origin):

@@ -158,7 +158,89 @@ class Nursery final : public Workload {
   std::vector<std::string> acknowledged_;
 };
 
+// Each site saves a file of its own again and again, as an editor does.
+class Drafts final : public Workload {
+ public:
+  Drafts(World& world, const char* name) : Workload(world), name_(name) {
+    for (size_t site = 0; site < desks_.size(); ++site) {
+      std::filesystem::create_directories(world.exported / name / std::to_string(site));
+    }
+  }
+
+  FileId Find() override {
+    const FileId top = world_.Find(kRootId, name_);
+    for (size_t site = 0; site < desks_.size(); ++site) {
+      desks_[site].folder = world_.Find(top, std::to_string(site).c_str());
+    }
+    return top;
+  }
+
+  Script Use(size_t site, Future<bool> done) override {
+    Site& at = *world_.sites[site];
+    Desk& desk = desks_.at(site);
+    const bool idle = !std::exchange(desk.busy, true);
+    for (uint64_t left = idle ? dice_.Between(1, 12) : 0; left > 0; --left) {
+      const std::string draft = std::to_string(++last_);
+      const std::string record = Digits(last_);
+      const Result<Handle> handle = co_await at.Create(desk.folder, draft.c_str(), 0600);
+      if (!Ok(handle, "create")) break;
+      const Result<bool> written = co_await at.Write(*handle, 0, record, false);
+      at.Close(*handle);
+      if (!Ok(written, "write") || at.mount() != handle->mount) break;
+      desk.perhaps.push_back(record);
+      const Result<bool> saved = co_await at.Rename(desk.folder, draft.c_str(), desk.folder, "f");
+      if (!Ok(saved, "rename")) break;
+      at.Sync({.file = desk.folder, .mount = handle->mount});
+      // A rename whose caller was killed may still come later, so only one with no rival counts.
+      if (at.mount() == handle->mount && desk.perhaps.size() == 1) {
+        desk.saved = std::exchange(desk.perhaps, {}).front();
+      }
+      if (!desk.saved.empty()) CheckExport(site, desk);
+    }
+    if (idle) desk.busy = false;
+    done.Set(true);
+  }
+
+  void Check() override {
+    for (size_t site = 0; site < desks_.size(); ++site) {
+      const Desk& desk = desks_[site];
+      if (desk.saved.empty()) continue;
+      const std::string found = world_.ReadExport(PathOf(site));
+      world_.Require(found == desk.saved || std::ranges::count(desk.perhaps, found) > 0,
+                     "the export has draft " + found + " in place of " + desk.saved);
+    }
+  }
+
+ private:
+  struct Desk {
+    FileId folder{};
+    std::string saved;
+    std::vector<std::string> perhaps;
+    bool busy = false;
+    bool whole_in_export = false;
+  };
+
+  std::filesystem::path PathOf(size_t site) const {
+    return world_.exported / name_ / std::to_string(site) / "f";
+  }
+
+  void CheckExport(size_t site, Desk& desk) {
+    const bool whole =
+        std::filesystem::exists(PathOf(site)) && !world_.ReadExport(PathOf(site)).empty();
+    world_.Require(whole || !desk.whole_in_export, "an empty draft has replaced a whole one");
+    desk.whole_in_export = whole;
+  }
+
+  const char* name_;
+  uint64_t last_ = 0;
+  std::array<Desk, 4> desks_;
+};
+
 }  // namespace
+
+std::unique_ptr<Workload> SavedDrafts(World& world, const char* name) {
+  return std::make_unique<Drafts>(world, name);
+}
 
 std::unique_ptr<Workload> RevokedTree(World& world, const char* name) {
   return std::make_unique<Nursery>(world, name);

@@ -38,6 +38,7 @@ void Monitor::FromCache(PeerId peer, wire::ToOrigin& message) {
   for (const wire::Names::Entry& entry : message.batch().names().entries()) {
     ++findings_.seen["names written back"];
     Inherit(entry.mutation());
+    if (!entry.contents().empty()) ++findings_.seen["files sent with their names"];
     if (entry.mutation().set_attributes().has_mtime()) ++findings_.seen["names cancelled"];
     if (entry.victim() != 0 && entry.subject() != 0) ++findings_.seen["files replaced locally"];
   }

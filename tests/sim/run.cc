@@ -19,6 +19,7 @@ class Runner {
     if (!dice_.OneIn(3)) workloads_.push_back(LockedCounter(world_, "counter"));
     if (!dice_.OneIn(3)) workloads_.push_back(RevokedLog(world_, "revoked-log"));
     if (dice_.OneIn(3)) workloads_.push_back(RevokedTree(world_, "revoked-tree"));
+    if (dice_.OneIn(3)) workloads_.push_back(SavedDrafts(world_, "drafts"));
     if (!dice_.OneIn(3)) workloads_.push_back(ModelledTree(world_, "tree"));
     world_.Start(static_cast<int>(dice_.Between(3, 4)));
     for (const auto& workload : workloads_) files_.push_back(workload->Find());

@@ -57,6 +57,7 @@ TEST_F(Simulation, KeepsEveryPromise) {
                            "files parked",
                            "files replaced locally",
                            "files salvaged",
+                           "files sent with their names",
                            "guesses",
                            "locks handed over",
                            "locks reclaimed",

@@ -56,5 +56,7 @@ std::unique_ptr<Workload> LockedCounter(World& world, const char* name);
 std::unique_ptr<Workload> RevokedLog(World& world, const char* name);
 // So does each file that is written in a tree whose XLDs are revoked.
 std::unique_ptr<Workload> RevokedTree(World& world, const char* name);
+// A file that is replaced again and again is always whole in the export, and ends as last saved.
+std::unique_ptr<Workload> SavedDrafts(World& world, const char* name);
 
 }  // namespace nearfs::sim

@@ -12,6 +12,8 @@ namespace nearfs::cache {
 
 // The kernel keeps a name or attributes for at most this long without asking again.
 inline constexpr Duration kMaxSubLease = std::chrono::seconds(1);
+// So an open may come this long after the engine last heard of its file.
+inline constexpr Duration kOpenFollowsWithin = 2 * kMaxSubLease;
 
 // The kernel's own caches, which hold copies of what the engine has answered.
 class Kernel {
