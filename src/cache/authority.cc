@@ -44,7 +44,10 @@ Duration SubLease(const Context& context, const Node& node) {
 Stat StatFor(const Context& context, Node& node) {
   // While the kernel is being notified, it may throw the answer away.
   if (!node.delegation.surrender && !node.pages.size_shown) node.pages.size = node.attributes.size;
-  Stat stat{.file = node.id, .attributes = node.attributes, .ttl = SubLease(context, node)};
+  Stat stat{.file = node.id,
+            .attributes = node.attributes,
+            .ttl = SubLease(context, node),
+            .has_acl = node.has_acl()};
   stat.attributes.size = node.pages.size_shown.value_or(node.attributes.size);
   return stat;
 }

@@ -87,7 +87,6 @@ bool Restore(Context& context, Node& node, const state::LogEntry::Touched& touch
 
 void Bear(Context& context, Node& node, const Node& parent, const LogEntry& entry) {
   node.naming.born_at = entry.number();
-  node.xattrs.emplace();
   node.delegation.whole = true;
   node.device = parent.device;
   node.target = entry.mutation().create().target();
@@ -134,7 +133,8 @@ void Enact(Context& context, const state::LogEntry& logged, const Cast& cast) {
     const state::LogEntry::Touched& touched = logged.touched(index++);
     if (!Restore(context, *node, touched)) continue;
     node->naming.last = entry.number();
-    if (entry.mutation().has_set_xattr()) node->xattrs = FromWire(touched.xattrs());
+    const bool is_new = FileId{entry.mutation().create().file()} == node->id;
+    if (is_new || entry.mutation().has_set_xattr()) node->xattrs = FromWire(touched.xattrs());
   }
   if (const wire::Name* removed = NameRemoved(entry.mutation())) {
     EditName(cast, *removed, nullptr, entry.number());

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "cache/labels.h"
+#include "cache/sectors.h"
 
 namespace nearfs::cache {
 namespace {
@@ -15,6 +16,8 @@ constexpr uint64_t kDisorderBytes = 1 * kMiB;
 // A run counts as sequential once it is this long, and is then led by a multiple of its length.
 constexpr uint64_t kLeastRunBytes = 96 * kKiB;
 constexpr uint64_t kLead = 16;
+constexpr size_t kMaxGapsSurveyed = 256;
+constexpr size_t kMaxSolidRanges = 4096;
 
 bool Leaving(const Node& node) {
   return node.delegation.surrender && node.delegation.surrender->keep == Level::kNone;
@@ -32,6 +35,28 @@ Step Fetcher::Await(Call& call, Node& node, Range range) {
     }
   }
   return context_.waiting.Park(call, node, Lack::kBytes);
+}
+
+Result<bool> Fetcher::AwaitHoles(Call& call, Node& node, Range range) {
+  if (!LooksSparse(node.attributes)) return false;
+  NEARFS_ASSIGN(const std::vector<Range> gaps, Missing(node, range));
+  const RangeSet& solid = node.fetches.solid;
+  const auto unknown =
+      std::ranges::find_if(gaps, [&](Range gap) { return solid.Around(gap.begin).end < gap.end; });
+  if (unknown == gaps.end()) return false;
+  if (!Leaving(node) && std::ranges::none_of(node.fetches.pending, &Fetches::Fetch::only_holes)) {
+    // Only of what is missing now is the origin sure to be right.
+    const uint64_t from = std::max(unknown->begin, solid.Around(unknown->begin).end);
+    NEARFS_ASSIGN(const std::vector<Range> rest,
+                  Missing(node, {.begin = from, .end = kWholeFile.end}));
+    RangeSet wanted;
+    for (const Range gap : std::span(rest).first(std::min(rest.size(), kMaxGapsSurveyed))) {
+      wanted.Add(gap);
+    }
+    Send(node, std::move(wanted), /*only_holes=*/true);
+  }
+  context_.waiting.Park(call, node, Lack::kBytes);
+  return true;
 }
 
 void Fetcher::NoteRead(Node& node, Range range) {
@@ -72,39 +97,50 @@ bool Fetcher::Prefetch(Node& node) {
 
 void Fetcher::Supersede(Node& node, Range range) {
   for (Fetches::Fetch& fetch : node.fetches.pending) fetch.wanted.Remove(range);
+  node.fetches.solid.Remove(range);
+}
+
+Result<std::vector<Range>> Fetcher::Missing(const Node& node, Range range) {
+  range = range.Intersect(Range::At(0, node.attributes.size));
+  if (range.empty()) return {};
+  return node.stored ? context_.store.Missing(node.key, range) : std::vector{range};
 }
 
 Status Fetcher::FetchMissing(Node& node, Range range) {
-  range = range.Intersect(Range::At(0, node.attributes.size));
-  RangeSet missing(node.stored ? Range{} : range);
-  if (node.stored) {
-    NEARFS_ASSIGN(const std::vector<Range> gaps, context_.store.Missing(node.key, range));
-    for (const Range gap : gaps) missing.Add(gap);
-  }
+  NEARFS_ASSIGN(const std::vector<Range> gaps, Missing(node, range));
+  RangeSet missing;
+  for (const Range gap : gaps) missing.Add(gap);
   for (const Fetches::Fetch& fetch : node.fetches.pending) {
+    if (fetch.only_holes) continue;
     for (const Range coming : fetch.wanted.ranges()) missing.Remove(coming);
   }
   for (const Range gap : missing.ranges()) {
     for (uint64_t at = gap.begin; at < gap.end; at += kMaxFetchBytes) {
-      Send(node, Range::At(at, kMaxFetchBytes).Intersect(gap));
+      Send(node, RangeSet(Range::At(at, kMaxFetchBytes).Intersect(gap)), /*only_holes=*/false);
     }
   }
   return {};
 }
 
-void Fetcher::Send(Node& node, Range range) {
+void Fetcher::Send(Node& node, RangeSet wanted, bool only_holes) {
+  const Range range{.begin = wanted.ranges().front().begin, .end = wanted.ranges().back().end};
+  const uint64_t bytes = only_holes ? 0 : range.size();
   const uint64_t token = ++last_token_;
-  node.fetches.pending.push_back({.token = token, .wanted = RangeSet(range)});
-  window_.Start(range.size());
+  node.fetches.pending.push_back({.token = token,
+                                  .wanted = std::move(wanted),
+                                  .awaited = only_holes,
+                                  .only_holes = only_holes});
+  window_.Start(bytes);
   Request request{.file = node.id};
   wire::Request::Fetch& fetch = *request.message.mutable_fetch();
   fetch.set_file(Raw(node.id));
   fetch.set_offset(range.begin);
   fetch.set_length(range.size());
   fetch.set_content_version(Raw(node.content_version));
-  request.handler = [this, id = node.id, token, range,
+  fetch.set_only_holes(only_holes);
+  request.handler = [this, id = node.id, token, bytes,
                      sent = context_.clock.Now()](const wire::Answer& answer) {
-    window_.Finish(range.size(), context_.clock.Now() - sent);
+    window_.Finish(bytes, context_.clock.Now() - sent);
     OnAnswer(id, token, answer);
   };
   context_.session.Ask(std::move(request));
@@ -120,11 +156,13 @@ void Fetcher::OnAnswer(FileId file, uint64_t token, const wire::Answer& answer) 
       found != pending.end()) {
     const Fetches::Fetch fetch = std::move(*found);
     pending.erase(found);
-    if (answer.has_data()) {
+    if (answer.has_data() || answer.has_holes()) {
       for (const Range wanted : fetch.wanted.ranges()) {
         if (!status) break;
-        status = FillStored(context_.store, *node,
-                            [&] { return Install(*node, wanted, answer.data()); });
+        status = FillStored(context_.store, *node, [&] {
+          return fetch.only_holes ? Install(*node, wanted, answer.holes())
+                                  : Install(*node, wanted, answer.data());
+        });
       }
     } else {
       status = StatusOf(answer);
@@ -155,6 +193,19 @@ Status Fetcher::Install(Node& node, Range wanted, const wire::Answer::Data& data
         std::string_view(piece.data()).substr(part.begin - piece.offset(), part.size())));
   }
   for (const Range hole : holes.ranges()) NEARFS_TRY(context_.store.FillHole(node.key, hole));
+  return {};
+}
+
+Status Fetcher::Install(Node& node, Range wanted, const wire::Answer::Holes& holes) {
+  RangeSet& solid = node.fetches.solid;
+  if (solid.ranges().size() > kMaxSolidRanges) solid = {};
+  solid.Add(wanted.Intersect(Range::At(0, holes.end())));
+  for (const wire::Answer::Holes::Hole& hole : holes.holes()) {
+    const Range part = wanted.Intersect({.begin = hole.begin(), .end = hole.end()});
+    if (part.empty()) continue;
+    solid.Remove(part);
+    NEARFS_TRY(context_.store.FillHole(node.key, part));
+  }
   return {};
 }
 

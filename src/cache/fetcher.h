@@ -16,6 +16,8 @@ class Fetcher {
 
   // Parks the call until more of the range is there.
   Step Await(Call& call, Node& node, Range range);
+  // Whether it has parked the call, until more is known of which missing bytes there are holes.
+  Result<bool> AwaitHoles(Call& call, Node& node, Range range);
   // Call once for each read.
   void NoteRead(Node& node, Range range);
   void ReadAhead(Node& node);
@@ -27,9 +29,11 @@ class Fetcher {
 
  private:
   Status FetchMissing(Node& node, Range range);
-  void Send(Node& node, Range range);
+  Result<std::vector<Range>> Missing(const Node& node, Range range);
+  void Send(Node& node, RangeSet wanted, bool only_holes);
   void OnAnswer(FileId file, uint64_t token, const wire::Answer& answer);
   Status Install(Node& node, Range wanted, const wire::Answer::Data& data);
+  Status Install(Node& node, Range wanted, const wire::Answer::Holes& holes);
 
   Context& context_;
   Recalls& recalls_;

@@ -17,6 +17,9 @@ class Front final : public FileSystem {
   void GetAttributes(const Call::Ptr& call, FileId file, Reply<const Stat&> reply) override {
     call->Start(op::GetAttributes(core_, file, std::move(reply)));
   }
+  void Identify(const Call::Ptr& call, FileId file, bool up, Reply<const Stat&> reply) override {
+    call->Start(op::Identify(core_, file, up, std::move(reply)));
+  }
   void ReadLink(const Call::Ptr& call, FileId file, Reply<const std::string&> reply) override {
     call->Start(op::ReadLink(core_, file, std::move(reply)));
   }
@@ -31,9 +34,9 @@ class Front final : public FileSystem {
   void Make(const Call::Ptr& call, Name name, NewFile file, Reply<const Entry&> reply) override {
     call->Start(op::Make(core_, std::move(name), std::move(file), std::move(reply)));
   }
-  void Create(const Call::Ptr& call, Name name, uint32_t mode, OpenMode open,
+  void Create(const Call::Ptr& call, Name name, NewFile file, OpenMode open,
               Reply<const Entry&, const Opened&> reply) override {
-    call->Start(op::Create(core_, std::move(name), mode, open, std::move(reply)));
+    call->Start(op::Create(core_, std::move(name), std::move(file), open, std::move(reply)));
   }
   void Link(const Call::Ptr& call, FileId file, Name name, Reply<const Entry&> reply) override {
     call->Start(op::Link(core_, file, std::move(name), std::move(reply)));
@@ -41,9 +44,9 @@ class Front final : public FileSystem {
   void Remove(const Call::Ptr& call, Name name, bool directory, Reply<> reply) override {
     call->Start(op::Remove(core_, std::move(name), directory, std::move(reply)));
   }
-  void Rename(const Call::Ptr& call, Name from, Name to, bool no_replace,
+  void Rename(const Call::Ptr& call, Name from, Name to, RenameMode mode,
               Reply<bool> reply) override {
-    call->Start(op::Rename(core_, std::move(from), std::move(to), no_replace, std::move(reply)));
+    call->Start(op::Rename(core_, std::move(from), std::move(to), mode, std::move(reply)));
   }
   void SetAttributes(const Call::Ptr& call, FileId file, AttributeChange change,
                      Reply<const Stat&> reply) override {
@@ -54,6 +57,9 @@ class Front final : public FileSystem {
   }
   void SetXattr(const Call::Ptr& call, wire::Mutation::SetXattr change, Reply<> reply) override {
     call->Start(op::SetXattr(core_, std::move(change), std::move(reply)));
+  }
+  void SetAcl(const Call::Ptr& call, AclChange change, Reply<> reply) override {
+    call->Start(op::SetAcl(core_, std::move(change), std::move(reply)));
   }
 
   void Open(const Call::Ptr& call, FileId file, OpenMode mode,
@@ -68,6 +74,13 @@ class Front final : public FileSystem {
   }
   void Write(const Call::Ptr& call, const WriteRequest& request, Reply<> reply) override {
     call->Start(op::Write(core_, request, std::move(reply)));
+  }
+  void Allocate(const Call::Ptr& call, wire::Mutation::Allocate change, HandleId handle,
+                Reply<> reply) override {
+    call->Start(op::Allocate(core_, std::move(change), handle, std::move(reply)));
+  }
+  void Seek(const Call::Ptr& call, const SeekRequest& request, Reply<uint64_t> reply) override {
+    call->Start(op::Seek(core_, request, std::move(reply)));
   }
   void Sync(const Call::Ptr& call, FileId file, HandleId handle, Reply<> reply) override {
     call->Start(op::Sync(core_, file, handle, std::move(reply)));

@@ -180,9 +180,12 @@ bool Grants::PatchBytes(Node& node, const wire::Mutation& mutation, uint64_t off
                         uint64_t old_size) {
   const uint64_t size = node.attributes.size;
   const std::string& data = mutation.write().data();
-  const Range changed = mutation.has_write()
-                            ? Range::At(offset, data.size())
-                            : Range{.begin = std::min(size, old_size), .end = size};
+  Range changed{.begin = std::min(size, old_size), .end = size};
+  if (mutation.has_write()) changed = Range::At(offset, data.size());
+  if (const wire::Mutation::Allocate& hole = mutation.allocate(); hole.zero()) {
+    changed = {.begin = std::min(hole.offset(), changed.begin),
+               .end = std::min(hole.offset() + hole.length(), size)};
+  }
   if (!context_.store.Outdate(node.key, changed, {.size = size, .label = LabelOf(node)}))
     return false;
   if (!data.empty()) std::ignore = context_.store.Fill(node.key, offset, data);

@@ -17,6 +17,7 @@ store::Label LabelOf(const Node& node, const Attributes& attributes, Version con
   if (node.key != node.id) file.set_file(Raw(node.id));
   if (held) file.set_xld(Raw(delegation.grant));
   if (held) file.set_born_at(node.naming.born_at);
+  file.set_has_acl(node.has_acl());
   file.set_without_locks(held && delegation.without_locks);
   return {.bytes = file.SerializeAsString(), .held = held, .pinned = node.pinned};
 }
@@ -33,6 +34,7 @@ Result<std::optional<state::File>> ReadLabel(store::Store& store, FileId key) {
 void Restore(const state::File& label, Node& node) {
   node.described = node.stored = true;
   node.pinned = label.pinned();
+  node.had_acl = label.has_acl();
   node.attributes = FromWire(label.attributes());
   node.version = Version{label.version()};
   node.content_version = Version{label.content_version()};

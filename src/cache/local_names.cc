@@ -4,6 +4,7 @@
 
 #include "cache/authority.h"
 #include "cache/enact.h"
+#include "nearfs/model/acl.h"
 
 namespace nearfs::cache {
 namespace {
@@ -82,9 +83,11 @@ bool MayUseSubject(Core& core, const LogEntry& entry, const Node& subject) {
   const wire::Mutation::SetAttributes& set = mutation.set_attributes();
   const bool directory = subject.attributes.is_directory();
   if (!MayTouch(core, subject)) return false;
-  if (mutation.has_set_xattr())
-    return subject.xattrs && core.folder.limits().xattrs() &&
+  if (mutation.has_set_xattr()) {
+    const XattrKind kind = KindOfXattr(mutation.set_xattr().xattr().name());
+    return subject.xattrs && CanStore(core.folder.limits(), kind) &&
            (!directory || subject.delegation.whole);
+  }
   if (mutation.has_link()) return !directory && subject.attributes.nlink < kMaxLinks;
   if (mutation.has_set_attributes()) {
     if (ShutsOriginOut(core, mutation)) return false;
@@ -123,9 +126,23 @@ bool EndsWithItsName(Core& core, const LogEntry& entry, const Node& victim) {
   return victim.attributes.nlink <= 1 && !(entry.mutation().has_rename() && in_use);
 }
 
-// The attributes that the origin will give a new file, or nothing if it might refuse.
-std::optional<Attributes> Foretell(Core& core, const wire::Mutation& mutation, const Node& parent) {
-  const wire::Mutation::Create& create = mutation.create();
+// Settles the owner and the mode of a new file, and gives the attributes that it will have at the
+// origin. Nothing if the origin might refuse it.
+std::optional<Attributes> Foretell(Core& core, wire::Mutation& mutation, const Node& parent) {
+  wire::Mutation::Create& create = *mutation.mutable_create();
+  // Some file systems take no longer target.
+  constexpr size_t kMaxTargetBytes = 1000;
+  const bool device = S_ISCHR(create.mode()) || S_ISBLK(create.mode());
+  if (device || create.target().size() > kMaxTargetBytes || !parent.xattrs) return std::nullopt;
+  if (!core.folder.privileged()) {
+    const wire::Limits limits = core.folder.limits();
+    create.set_uid(limits.uid());
+    if (std::count(limits.gids().begin(), limits.gids().end(), create.gid()) == 0) {
+      if (limits.gids().empty()) return std::nullopt;
+      create.set_gid(limits.gids(0));
+    }
+  }
+  Resolve(create, parent.attributes, *parent.xattrs);
   const Timestamp time = FromWire(mutation.time());
   Attributes made{.mode = create.mode(),
                   .uid = create.uid(),
@@ -135,21 +152,7 @@ std::optional<Attributes> Foretell(Core& core, const wire::Mutation& mutation, c
                   .atime = time,
                   .mtime = time,
                   .ctime = time};
-  // Some file systems take no longer target.
-  constexpr size_t kMaxTargetBytes = 1000;
-  if (S_ISCHR(made.mode) || S_ISBLK(made.mode) || made.size > kMaxTargetBytes) return std::nullopt;
-  if (!core.folder.privileged()) {
-    const wire::Limits limits = core.folder.limits();
-    made.uid = limits.uid();
-    if (std::count(limits.gids().begin(), limits.gids().end(), made.gid) == 0) {
-      if (limits.gids().empty()) return std::nullopt;
-      made.gid = limits.gids(0);
-    }
-  }
-  const bool inherits = (parent.attributes.mode & S_ISGID) != 0;
-  if (inherits) made.gid = parent.attributes.gid;
   if (made.is_directory()) {
-    made.mode |= inherits ? S_ISGID : 0;
     made.nlink = parent.attributes.nlink > 1 ? 2 : 1;
     made.size = kBlockBytes;
     made.sectors = kBlockBytes / kSectorBytes;
@@ -182,7 +185,9 @@ std::optional<FileId> Recollect(Core& core, const wire::Name& name) {
 }
 
 Result<bool> ChangeLocally(Core& core, const wire::Mutation& mutation) {
-  if (core.mode != Mode::kWriteBack || !core.write_back.HasSpaceFor(kBlockBytes)) return false;
+  if (core.mode != Mode::kWriteBack || mutation.rename().exchange() ||
+      !core.write_back.HasSpaceFor(kBlockBytes))
+    return false;
   // Looking first spares making a node for a new file that will then come from the origin.
   const wire::Name* name = mutation.has_create() ? NameSet(mutation) : nullptr;
   if (name != nullptr && !MayChange(core, *core.nodes.Lock(FileId{name->directory()})))
@@ -198,7 +203,7 @@ Result<bool> ChangeLocally(Core& core, const wire::Mutation& mutation) {
 
   std::optional<Attributes> made = Attributes();
   if (name != nullptr) {
-    made = Foretell(core, mutation, cast[name->directory()]);
+    made = Foretell(core, *entry->mutable_mutation(), cast[name->directory()]);
   } else if (entry->subject() != 0) {
     const Node& subject = cast[entry->subject()];
     if (!MayUseSubject(core, *entry, subject)) return false;
@@ -215,6 +220,13 @@ Result<bool> ChangeLocally(Core& core, const wire::Mutation& mutation) {
   }
 
   state::LogEntry logged = Foresee(*entry, cast, *made);
+  if (name != nullptr) {
+    const Xattrs acls = InheritedAcls(*cast[name->directory()].xattrs, made->mode);
+    if (BytesOf(acls) > kMaxLocalXattrBytes) return false;
+    // The directory's id may be the higher one.
+    const int index = entry->subject() < name->directory() ? 0 : 1;
+    *logged.mutable_touched(index)->mutable_xattrs() = ToWire(acls);
+  }
   if (mutation.has_set_xattr()) {
     Xattrs xattrs = cast[entry->subject()].xattrs.value_or(Xattrs());
     NEARFS_TRY(Apply(mutation.set_xattr(), xattrs));

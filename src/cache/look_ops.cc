@@ -132,6 +132,30 @@ Attempt GetAttributes(Core& core, FileId file, Reply<const Stat&> reply) {
       };
 }
 
+Attempt Identify(Core& core, FileId file, bool up, Reply<const Stat&> reply) {
+  return [&core, file, up, reply = std::move(reply),
+          look = Acquirer::Look()](Call& call) mutable -> Step {
+    if (Raw(file) >> kIdBits != 0) return Fail(ESTALE);
+    if (up && file != kRootId) {
+      const Nodes::Locked child = core.nodes.Lock(file);
+      if (!Holds(core, *child, Level::kData)) {
+        return core.acquirer.AwaitData(call, *child, /*with_content=*/false);
+      }
+      if (!child->attributes.is_directory()) return Fail(ENOTDIR);
+      // Of an XLD from an earlier mount, the parent is told at the attach.
+      if (child->parent == kNoFile) return core.waiting.ParkAll(call, file, Lack::kLease);
+      file = child->parent;
+      up = false;
+    }
+    const Nodes::Locked node = core.nodes.Lock(file);
+    if (node->removed && node->opens.all == 0) return Fail(ESTALE);
+    NEARFS_ASSIGN(const auto stat, core.acquirer.Attributes(call, *node, look));
+    if (!stat) return Progress::kParked;
+    reply(*stat);
+    return Progress::kDone;
+  };
+}
+
 Attempt ReadLink(Core& core, FileId file, Reply<const std::string&> reply) {
   return [&core, file, reply = std::move(reply)](Call& call) -> Step {
     const Nodes::Locked node = core.nodes.Lock(file);

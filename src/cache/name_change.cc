@@ -54,11 +54,12 @@ Step NameChange::RunSynchronously(Core& core, Call& call) {
     NEARFS_ASSIGN(const wire::Answer* answer, remote_.Answer());
     return answer == nullptr ? Progress::kParked : Progress::kDone;
   }
+  const bool exchange = mutation_.rename().exchange();
   if (!fence_) {
     NEARFS_ASSIGN(const bool found, FindFiles(core, call));
     if (!found) return Progress::kParked;
     Fence(core);
-    if (mutation_.has_remove() || victim_ != kNoFile) {
+    if (mutation_.has_remove() || (victim_ != kNoFile && !exchange)) {
       core.scout.NoteMiss(Scout::Need::kXlds, PlaceOf(mutation_), victim_);
       KeepGuessesDuring(core, fence_);
     }
@@ -67,7 +68,7 @@ Step NameChange::RunSynchronously(Core& core, Call& call) {
   if (!ready) return Progress::kParked;
   return remote_.Send(core, call, mutation_,
                       {.file = PlaceOf(mutation_),
-                       .not_open = KeepClosed(core, victim_),
+                       .not_open = exchange ? kNoFile : KeepClosed(core, victim_),
                        .want_xld = core.mode == Mode::kWriteBack,
                        .fence = fence_});
 }
@@ -80,14 +81,15 @@ Result<bool> NameChange::FindFiles(Core& core, Call& call) {
   if (!mutation_.has_rename()) return true;
 
   const wire::Mutation::Rename& rename = mutation_.rename();
-  source_ = Recollect(core, rename.from()).value_or(kNoFile);
-  if (source_ == kNoFile) {
-    const Nodes::Locked directory = core.nodes.Lock(FileId{rename.from().directory()});
-    NEARFS_ASSIGN(const auto found,
-                  core.acquirer.Resolve(call, *directory, rename.from().name(), look_));
-    if (!found) return false;
-    if (*found == kNoFile) return Fail(ENOENT);
-    source_ = *found;
+  NEARFS_ASSIGN(const auto source, FindFile(core, call, rename.from(), source_look_));
+  if (!source) return false;
+  source_ = *source;
+  if (rename.exchange()) {
+    NEARFS_ASSIGN(const auto other, FindFile(core, call, rename.to(), victim_look_));
+    if (!other) return false;
+    victim_ = *other;
+    after_data_ = {source_, victim_};  // Each replaces the other.
+    return true;
   }
   const std::optional<FileId> replaced =
       rename.no_replace() ? kNoFile : Recollect(core, rename.to());
@@ -95,6 +97,16 @@ Result<bool> NameChange::FindFiles(Core& core, Call& call) {
   // Otherwise the loss of this cache would leave an empty file where a good one stood.
   if (replaced != kNoFile) after_data_.push_back(source_);
   return true;
+}
+
+// Nothing while the call is parked.
+Result<std::optional<FileId>> NameChange::FindFile(Core& core, Call& call, const wire::Name& name,
+                                                   Acquirer::Look& look) {
+  if (const FileId known = Recollect(core, name).value_or(kNoFile); known != kNoFile) return known;
+  const Nodes::Locked directory = core.nodes.Lock(FileId{name.directory()});
+  NEARFS_ASSIGN(const auto found, core.acquirer.Resolve(call, *directory, name.name(), look));
+  if (found == kNoFile) return Fail(ENOENT);
+  return found;
 }
 
 // Keeps local changes of names off the files until the answer, and notes what must arrive first.

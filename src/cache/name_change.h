@@ -22,6 +22,8 @@ class NameChange {
  private:
   Step RunSynchronously(Core& core, Call& call);
   Result<bool> FindFiles(Core& core, Call& call);
+  Result<std::optional<FileId>> FindFile(Core& core, Call& call, const wire::Name& name,
+                                         Acquirer::Look& look);
   void Fence(Core& core);
   Result<bool> AwaitDependencies(Core& core, Call& call);
 
@@ -29,7 +31,8 @@ class NameChange {
   bool local_ = false;
   Commitment commitment_;
 
-  Acquirer::Look look_;
+  Acquirer::Look source_look_;
+  Acquirer::Look victim_look_;
   FileId source_{};
   FileId victim_{};
   std::shared_ptr<void> fence_;

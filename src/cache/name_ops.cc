@@ -41,6 +41,7 @@ class Creation {
       *create.mutable_name() = ToWire(name);
       create.set_file(Raw(id_ = *id));
       create.set_mode(file.mode);
+      create.set_umask(file.umask);
       create.set_uid(call.caller().uid);
       create.set_gid(call.caller().gid);
       create.set_rdev(file.rdev);
@@ -69,9 +70,13 @@ bool SurelyMayOpen(const Caller& caller, const Attributes& file, const OpenMode&
 // without O_EXCL we open that file ourselves.
 class CreateAttempt {
  public:
-  CreateAttempt(Core& core, Name name, uint32_t mode, OpenMode open,
+  CreateAttempt(Core& core, Name name, NewFile file, OpenMode open,
                 Reply<const Entry&, const Opened&> reply)
-      : core_(core), name_(std::move(name)), mode_(mode), open_(open), reply_(std::move(reply)) {}
+      : core_(core),
+        name_(std::move(name)),
+        file_(std::move(file)),
+        open_(open),
+        reply_(std::move(reply)) {}
 
   Step operator()(Call& call) {
     for (;;) {
@@ -97,7 +102,7 @@ class CreateAttempt {
   static constexpr int kMaxRaces = 100;
 
   Step Make(Call& call) {
-    NEARFS_ASSIGN(const auto id, creation_.Await(core_, call, name_, {.mode = mode_}));
+    NEARFS_ASSIGN(const auto id, creation_.Await(core_, call, name_, file_));
     if (!id) return Progress::kParked;
     made_ = true;
     found_->file = *id;
@@ -139,7 +144,7 @@ class CreateAttempt {
 
   Core& core_;
   Name name_;
-  uint32_t mode_;
+  NewFile file_;
   OpenMode open_;
   Reply<const Entry&, const Opened&> reply_;
   Stage stage_ = Stage::kCreate;
@@ -156,6 +161,16 @@ Step ReplyWithEntry(Core& core, FileId id, const Name& name, const Reply<const E
   if (!file->described) return Fail(ENOENT);
   reply(EntryFor(core, *directory, *file, name));
   return Progress::kDone;
+}
+
+// Notes the new name of the file that has it. False if that is not known.
+bool Rechristen(Core& core, const Name& name) {
+  const FileId moved = Recollect(core, ToWire(name)).value_or(kNoFile);
+  if (const Nodes::Locked node = core.nodes.Find(moved)) {
+    node->name = name.name;
+    if (!node->attributes.is_directory()) node->parent = name.directory;
+  }
+  return moved != kNoFile;
 }
 
 // Makes a change, and then runs `finish`.
@@ -178,10 +193,10 @@ Attempt Make(Core& core, Name name, NewFile file, Reply<const Entry&> reply) {
   };
 }
 
-Attempt Create(Core& core, Name name, uint32_t mode, OpenMode open,
+Attempt Create(Core& core, Name name, NewFile file, OpenMode open,
                Reply<const Entry&, const Opened&> reply) {
-  return CreateAttempt(core, std::move(name), (mode & kPermissionBits) | S_IFREG, open,
-                       std::move(reply));
+  file.mode = (file.mode & kPermissionBits) | S_IFREG;
+  return CreateAttempt(core, std::move(name), std::move(file), open, std::move(reply));
 }
 
 Attempt Link(Core& core, FileId file, Name name, Reply<const Entry&> reply) {
@@ -204,20 +219,19 @@ Attempt Remove(Core& core, Name name, bool directory, Reply<> reply) {
   });
 }
 
-Attempt Rename(Core& core, Name from, Name to, bool no_replace, Reply<bool> reply) {
+Attempt Rename(Core& core, Name from, Name to, RenameMode mode, Reply<bool> reply) {
   wire::Mutation mutation;
   *mutation.mutable_rename()->mutable_from() = ToWire(from);
   *mutation.mutable_rename()->mutable_to() = ToWire(to);
-  mutation.mutable_rename()->set_no_replace(no_replace);
+  mutation.mutable_rename()->set_no_replace(mode == RenameMode::kNoReplace);
+  mutation.mutable_rename()->set_exchange(mode == RenameMode::kExchange);
   return After(core, std::move(mutation),
-               [&core, to = std::move(to), reply = std::move(reply)]() -> Step {
-                 const FileId moved = Recollect(core, ToWire(to)).value_or(kNoFile);
-                 if (const Nodes::Locked node = core.nodes.Find(moved)) {
-                   node->name = to.name;
-                   node->parent = to.directory;
-                 }
+               [&core, mode, from = std::move(from), to = std::move(to),
+                reply = std::move(reply)]() -> Step {
+                 if (mode == RenameMode::kExchange) Rechristen(core, from);
+                 const bool known = Rechristen(core, to) && mode != RenameMode::kExchange;
                  const Nodes::Locked directory = core.nodes.Lock(to.directory);
-                 reply(moved != kNoFile && SubLease(core, *directory) == kMaxSubLease);
+                 reply(known && SubLease(core, *directory) == kMaxSubLease);
                  return Progress::kDone;
                });
 }

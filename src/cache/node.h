@@ -99,12 +99,14 @@ struct Fetches {
   struct Fetch {
     uint64_t token = 0;
     RangeSet wanted;       // Shrinks as local changes supersede it.
-    bool awaited = false;  // A read is parked on it.
+    bool awaited = false;  // A call is parked on it.
+    bool only_holes = false;
   };
   std::vector<Fetch> pending;
   Range run;  // What sequential reads have covered.
   bool sequential = false;
   uint64_t ahead_to = 0;
+  RangeSet solid;  // The origin has said that there is no hole here.
 };
 
 struct Dirt {
@@ -113,6 +115,7 @@ struct Dirt {
   Instant since;
   Instant last;
   std::optional<Error> refusal;  // Why the origin does not take it.
+  RangeSet reserved;             // To get room at the origin. A restart forgets this.
 };
 
 struct Naming {
@@ -167,6 +170,7 @@ struct Node {
   std::string target;
   // Not known for a while after a restart, as labels do not have them.
   std::optional<Xattrs> xattrs;
+  bool had_acl = false;  // By its label.
   std::unique_ptr<Directory> directory;
   std::unique_ptr<OfflineDirectory> offline_directory;
   FileId parent{};   // Exact for a directory.
@@ -189,6 +193,8 @@ struct Node {
   Naming naming;
   Locks locks;
   std::vector<Waiter> waiters;
+
+  bool has_acl() const { return xattrs ? FindXattr(*xattrs, kAccessAcl) != nullptr : had_acl; }
 };
 
 }  // namespace nearfs::cache

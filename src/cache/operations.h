@@ -13,6 +13,7 @@ using Attempt = Call::Attempt;
 // look_ops.cc
 Attempt Lookup(Core& core, Name name, Reply<const Entry&> reply);
 Attempt GetAttributes(Core& core, FileId file, Reply<const Stat&> reply);
+Attempt Identify(Core& core, FileId file, bool up, Reply<const Stat&> reply);
 Attempt ReadLink(Core& core, FileId file, Reply<const std::string&> reply);
 Attempt List(Core& core, FileId directory, uint64_t position, FileSystem::Lister lister,
              Reply<> reply);
@@ -20,11 +21,11 @@ Attempt MeasureSpace(Core& core, Reply<const wire::Answer::Space&> reply);
 
 // name_ops.cc
 Attempt Make(Core& core, Name name, NewFile file, Reply<const Entry&> reply);
-Attempt Create(Core& core, Name name, uint32_t mode, OpenMode open,
+Attempt Create(Core& core, Name name, NewFile file, OpenMode open,
                Reply<const Entry&, const Opened&> reply);
 Attempt Link(Core& core, FileId file, Name name, Reply<const Entry&> reply);
 Attempt Remove(Core& core, Name name, bool directory, Reply<> reply);
-Attempt Rename(Core& core, Name from, Name to, bool no_replace, Reply<bool> reply);
+Attempt Rename(Core& core, Name from, Name to, RenameMode mode, Reply<bool> reply);
 
 // open_ops.cc
 // The reply also gets the node and `directory`, if that is given, both locked.
@@ -36,11 +37,18 @@ void Release(Core& core, FileId file, HandleId handle);
 
 // write_ops.cc
 Attempt Write(Core& core, const WriteRequest& request, Reply<> reply);
+
+// attribute_ops.cc
 Attempt SetAttributes(Core& core, FileId file, AttributeChange change, Reply<const Stat&> reply);
+
+// hole_ops.cc
+Attempt Allocate(Core& core, wire::Mutation::Allocate change, HandleId handle, Reply<> reply);
+Attempt Seek(Core& core, const SeekRequest& request, Reply<uint64_t> reply);
 
 // xattr_ops.cc
 Attempt GetXattrs(Core& core, FileId file, Reply<const Xattrs&> reply);
 Attempt SetXattr(Core& core, wire::Mutation::SetXattr change, Reply<> reply);
+Attempt SetAcl(Core& core, AclChange change, Reply<> reply);
 
 // lock_ops.cc
 Attempt SetLock(Core& core, FileId file, Lock lock, bool wait, Reply<> reply);

@@ -4,7 +4,8 @@
 
 namespace nearfs::cache {
 
-wire::Batch::Shipment ToMutations(const Node& node, std::vector<store::Shipment::Piece>& pieces) {
+wire::Batch::Shipment ToMutations(const Node& node, std::vector<store::Shipment::Piece>& pieces,
+                                  const RangeSet& reserved) {
   wire::Batch::Shipment shipment;
   shipment.set_file(Raw(node.id));
   shipment.set_grant(Raw(node.delegation.grant));
@@ -18,6 +19,13 @@ wire::Batch::Shipment ToMutations(const Node& node, std::vector<store::Shipment:
       mutation.mutable_write()->set_offset(piece.range.begin);
       mutation.mutable_write()->set_data(std::move(piece.data));
     }
+  }
+  for (const Range range : reserved.ranges()) {
+    wire::Mutation::Allocate& allocate = *shipment.add_mutations()->mutable_allocate();
+    allocate.set_offset(range.begin);
+    allocate.set_length(range.size());
+    allocate.set_keep_size(true);
+    allocate.set_reserve(true);
   }
   const Attributes& attributes = node.attributes;
   wire::Mutation& last = *shipment.add_mutations();

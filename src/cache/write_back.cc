@@ -414,15 +414,18 @@ void WriteBack::Ship(Node& node, uint64_t most_bytes, wire::Batch& batch, Sent& 
     SetRefusal(node, shipment.error());
     return;
   }
-  wire::Batch::Shipment& added = *batch.add_shipments() = ToMutations(node, shipment->pieces);
+  backlog = context_.store.BacklogOf(node.key);
+  const bool last = !backlog || !backlog->unsent;
+  // Room is reserved last, as a hole that came later would free it.
+  wire::Batch::Shipment& added = *batch.add_shipments() =
+      ToMutations(node, shipment->pieces, last ? node.dirt.reserved : RangeSet());
   sent.bytes += added.ByteSizeLong();
   sent.parts.push_back(
       {.file = node.id, .grant = node.delegation.grant, .receipt = std::move(shipment->receipt)});
   File& file = files_[node.id];
   ++file.in_flight;
 
-  backlog = context_.store.BacklogOf(node.key);
-  if (!backlog || !backlog->unsent) {
+  if (last) {
     node.dirt.since = context_.clock.Now();
     return;
   }

@@ -101,6 +101,38 @@ void Write(fuse_req_t request, fuse_ino_t file, const char* data, size_t size, o
   });
 }
 
+void Allocate(fuse_req_t request, fuse_ino_t file, int mode, off_t offset, off_t length,
+              fuse_file_info* info) {
+  constexpr int kZeroing = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE;
+  if ((mode & ~(kZeroing | FALLOC_FL_KEEP_SIZE)) != 0) {
+    fuse_reply_err(request, EOPNOTSUPP);
+    return;
+  }
+  wire::Mutation::Allocate change;
+  change.set_file(file);
+  change.set_offset(offset);
+  change.set_length(length);
+  change.set_keep_size((mode & FALLOC_FL_KEEP_SIZE) != 0);
+  change.set_zero((mode & kZeroing) != 0);
+  change.set_reserve((mode & FALLOC_FL_PUNCH_HOLE) == 0);
+  Server& server = ServerOf(request);
+  server.files->Allocate(server.requests->Begin(request, {}), std::move(change), HandleId{info->fh},
+                         [request] { AnswerDone(request); });
+}
+
+// The kernel passes on only SEEK_HOLE and SEEK_DATA.
+void Seek(fuse_req_t request, fuse_ino_t file, off_t offset, int whence, fuse_file_info* info) {
+  const cache::SeekRequest seek{.file = FileId{file},
+                                .handle = HandleId{info->fh},
+                                .offset = static_cast<uint64_t>(offset),
+                                .for_hole = whence == SEEK_HOLE};
+  Server& server = ServerOf(request);
+  server.files->Seek(server.requests->Begin(request, {}), seek, [&server, request](uint64_t found) {
+    server.requests->End(request);
+    fuse_reply_lseek(request, static_cast<off_t>(found));
+  });
+}
+
 void Sync(fuse_req_t request, fuse_ino_t file, int /*only_data*/, fuse_file_info* info) {
   DeviceLoop::StepAside();
   Server& server = ServerOf(request);
@@ -175,6 +207,8 @@ void AddFileHandlers(fuse_lowlevel_ops& handlers) {
   handlers.open = Open;
   handlers.read = Read;
   handlers.write = Write;
+  handlers.fallocate = Allocate;
+  handlers.lseek = Seek;
   handlers.fsync = Sync;
   handlers.fsyncdir = Sync;
   handlers.flush = Flush;

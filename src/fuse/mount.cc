@@ -41,8 +41,10 @@ __attribute__((format(printf, 2, 0))) void Log(fuse_log_level /*level*/, const c
 
 void Init(void* server, fuse_conn_info* connection) {
   // Neither the kernel's write-back cache nor its own invalidation of data can be kept coherent.
-  connection->want = connection->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_POSIX_LOCKS |
-                                            FUSE_CAP_FLOCK_LOCKS | FUSE_CAP_EXPLICIT_INVAL_DATA);
+  connection->want =
+      connection->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_POSIX_LOCKS | FUSE_CAP_FLOCK_LOCKS |
+                             FUSE_CAP_EXPLICIT_INVAL_DATA | FUSE_CAP_POSIX_ACL |
+                             FUSE_CAP_DONT_MASK | FUSE_CAP_EXPORT_SUPPORT);
   connection->max_write = store::kMaxWriteBytes;
   // A read that the kernel holds back keeps its pages locked where we cannot see it.
   connection->max_background = connection->congestion_threshold = UINT16_MAX;
@@ -100,6 +102,7 @@ class RunningMount final : public Mount {
                .leases = &leases_,
                .invalidator = &*invalidator_,
                .truncations = &truncations_,
+               .acls = &acls_,
                .on_init = [this] { greeted_.set_value(); }};
     cache_.SetKernel(&*invalidator_);
     const std::future<void> greeting = greeted_.get_future();
@@ -116,6 +119,7 @@ class RunningMount final : public Mount {
   Requests requests_{timers_};
   SubLeases leases_{timers_};
   Truncations truncations_{timers_};
+  CachedAcls acls_;
   Server server_;
   SessionPtr session_{nullptr, fuse_session_destroy};
   bool mounted_ = false;

@@ -31,11 +31,23 @@ auto EntryAnswer(fuse_req_t request, Name name) {
 cache::FileSystem& FilesOf(fuse_req_t request) { return *ServerOf(request).files; }
 
 void Lookup(fuse_req_t request, fuse_ino_t parent, const char* name) {
+  // The kernel asks for these only to find the file behind a handle.
+  if (const std::string_view dots = name; dots == "." || dots == "..") {
+    return FilesOf(request).Identify(
+        BeginIn(request, 0), FileId{parent}, /*up=*/dots == "..",
+        [request](const cache::Stat& stat) { AnswerEntry(request, {}, {.stat = stat}); });
+  }
   FilesOf(request).Lookup(BeginIn(request, parent), NameIn(parent, name),
                           EntryAnswer(request, NameIn(parent, name)));
 }
 
+void Forget(fuse_req_t request, fuse_ino_t file, uint64_t /*lookups*/) {
+  ServerOf(request).acls->Set(FileId{file}, false);
+  fuse_reply_none(request);
+}
+
 void Make(fuse_req_t request, fuse_ino_t parent, const char* name, cache::NewFile file) {
+  file.umask = fuse_req_ctx(request)->umask;
   FilesOf(request).Make(BeginIn(request, parent), NameIn(parent, name), std::move(file),
                         EntryAnswer(request, NameIn(parent, name)));
 }
@@ -54,7 +66,8 @@ void MakeSymlink(fuse_req_t request, const char* target, fuse_ino_t parent, cons
 
 void Create(fuse_req_t request, fuse_ino_t parent, const char* name, mode_t mode,
             fuse_file_info* info) {
-  FilesOf(request).Create(BeginIn(request, parent), NameIn(parent, name), mode,
+  cache::NewFile file{.mode = mode, .umask = fuse_req_ctx(request)->umask};
+  FilesOf(request).Create(BeginIn(request, parent), NameIn(parent, name), std::move(file),
                           OpenModeOf(info->flags),
                           [request, made = NameIn(parent, name)](const cache::Entry& entry,
                                                                  const cache::Opened& opened) {
@@ -73,24 +86,36 @@ void Remove(fuse_req_t request, fuse_ino_t parent, const char* name) {
                           [request] { AnswerDone(request); });
 }
 
+// The kernel moves an entry to its new name with what is left of its sub-lease. False if nothing
+// is.
+bool MoveSubLease(fuse_req_t request, const Name& from, const Name& to) {
+  SubLeases& leases = *ServerOf(request).leases;
+  const Duration left = leases.Left(from.directory, from.name);
+  leases.Note(to.directory, to.name, left, fuse_req_ctx(request)->pid);
+  return left > Duration();
+}
+
 void Rename(fuse_req_t request, fuse_ino_t parent, const char* name, fuse_ino_t new_parent,
             const char* new_name, unsigned int flags) {
-  if ((flags & ~RENAME_NOREPLACE) != 0) {
+  if ((flags & ~(RENAME_NOREPLACE | RENAME_EXCHANGE)) != 0) {
     fuse_reply_err(request, EINVAL);
     return;
   }
+  cache::RenameMode mode = cache::RenameMode::kReplace;
+  if (flags == RENAME_NOREPLACE) mode = cache::RenameMode::kNoReplace;
+  if (flags == RENAME_EXCHANGE) mode = cache::RenameMode::kExchange;
   DeviceLoop::StepAside();  // It may commit the file's data.
-  // The kernel moves the old entry to the new name, with what is left of its sub-lease.
-  auto answer = [request, from = NameIn(parent, name),
+  auto answer = [request, mode, from = NameIn(parent, name),
                  to = NameIn(new_parent, new_name)](bool may_keep) {
     Server& server = ServerOf(request);
-    const Duration left = server.leases->Left(from.directory, from.name);
-    server.leases->Note(to.directory, to.name, left, fuse_req_ctx(request)->pid);
+    const bool arrives = MoveSubLease(request, from, to);
+    const bool returns = mode == cache::RenameMode::kExchange && MoveSubLease(request, to, from);
     AnswerDone(request);
-    if (!may_keep && left > Duration()) server.invalidator->ExpireName(to.directory, to.name);
+    if (!may_keep && arrives) server.invalidator->ExpireName(to.directory, to.name);
+    if (!may_keep && returns) server.invalidator->ExpireName(from.directory, from.name);
   };
   FilesOf(request).Rename(BeginIn(request, parent, new_parent), NameIn(parent, name),
-                          NameIn(new_parent, new_name), flags != 0, std::move(answer));
+                          NameIn(new_parent, new_name), mode, std::move(answer));
 }
 
 void ReadLink(fuse_req_t request, fuse_ino_t file) {
@@ -147,6 +172,7 @@ void MeasureSpace(fuse_req_t request, fuse_ino_t /*file*/) {
 
 void AddNameHandlers(fuse_lowlevel_ops& handlers) {
   handlers.lookup = Lookup;
+  handlers.forget = Forget;
   handlers.mknod = MakeNode;
   handlers.mkdir = MakeDirectory;
   handlers.symlink = MakeSymlink;

@@ -2,6 +2,7 @@
 
 #include <functional>
 
+#include "fuse/cached_acls.h"
 #include "fuse/invalidator.h"
 #include "fuse/libfuse.h"
 #include "fuse/requests.h"
@@ -19,6 +20,7 @@ struct Server {
   SubLeases* leases = nullptr;
   Invalidator* invalidator = nullptr;
   Truncations* truncations = nullptr;
+  CachedAcls* acls = nullptr;
   std::function<void()> on_init;
 };
 

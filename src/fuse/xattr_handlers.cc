@@ -9,9 +9,9 @@
 namespace nearfs::fuse {
 namespace {
 
-// Programs ask all the time for security labels and ACLs, which must not cost a delegation.
+// Programs ask all the time for security labels, which must not cost a delegation.
 bool RefuseUnshared(fuse_req_t request, std::string_view name) {
-  if (name.starts_with(kXattrNamespace)) return false;
+  if (KindOfXattr(name) != XattrKind::kUnshared) return false;
   fuse_reply_err(request, EOPNOTSUPP);
   return true;
 }
@@ -33,9 +33,10 @@ void Get(fuse_req_t request, fuse_ino_t file, const char* name, size_t room) {
   Server& server = ServerOf(request);
   server.files->GetXattrs(
       server.requests->Begin(request, {}), FileId{file},
-      [request, wanted = std::string(name), room](const Xattrs& xattrs) {
-        const auto found = std::ranges::find(xattrs, wanted, &Xattrs::value_type::first);
-        AnswerBytes(request, room, found == xattrs.end() ? nullptr : &found->second);
+      [&server, request, file, wanted = std::string(name), room](const Xattrs& xattrs) {
+        const std::string* value = FindXattr(xattrs, wanted);
+        if (wanted == kAccessAcl) server.acls->Set(FileId{file}, value != nullptr);
+        AnswerBytes(request, room, value);
       });
 }
 
@@ -44,14 +45,37 @@ void List(fuse_req_t request, fuse_ino_t file, size_t room) {
   server.files->GetXattrs(server.requests->Begin(request, {}), FileId{file},
                           [request, room](const Xattrs& xattrs) {
                             std::string names;
-                            for (const auto& [name, value] : xattrs) names += name + '\0';
+                            const bool root = fuse_req_ctx(request)->uid == 0;
+                            for (const auto& [name, value] : xattrs) {
+                              if (root || !name.starts_with("trusted.")) names += name + '\0';
+                            }
                             AnswerBytes(request, room, &names);
                           });
+}
+
+// None, if they cannot be learnt.
+std::vector<uint32_t> GroupsOf(fuse_req_t request) {
+  if (fuse_req_ctx(request)->uid == 0) return {};
+  std::vector<uint32_t> groups(std::max(fuse_req_getgroups(request, 0, nullptr), 0));
+  const int count = fuse_req_getgroups(request, static_cast<int>(groups.size()), groups.data());
+  groups.resize(std::clamp<int>(count, 0, static_cast<int>(groups.size())));
+  return groups;
+}
+
+void ChangeAcl(fuse_req_t request, fuse_ino_t file, const char* name, std::string acl) {
+  cache::AclChange change{
+      .file = FileId{file}, .name = name, .acl = std::move(acl), .groups = GroupsOf(request)};
+  Server& server = ServerOf(request);
+  server.files->SetAcl(server.requests->Begin(request, {.directories = {FileId{file}}}),
+                       std::move(change), [request] { AnswerDone(request); });
 }
 
 void Change(fuse_req_t request, fuse_ino_t file, const char* name,
             wire::Mutation::SetXattr change) {
   if (RefuseUnshared(request, name)) return;
+  if (KindOfXattr(name) == XattrKind::kAcl) {
+    return ChangeAcl(request, file, name, change.xattr().value());
+  }
   change.set_file(file);
   change.mutable_xattr()->set_name(name);
   Server& server = ServerOf(request);

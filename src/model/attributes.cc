@@ -4,47 +4,6 @@
 
 namespace nearfs {
 
-size_t BytesOf(const Xattrs& xattrs) {
-  constexpr size_t kOverheadBytes = 24;  // Of each, in a file system.
-  size_t bytes = 0;
-  for (const auto& [name, value] : xattrs) bytes += kOverheadBytes + name.size() + value.size();
-  return bytes;
-}
-
-Status Apply(const wire::Mutation::SetXattr& change, Xattrs& xattrs) {
-  const std::string& name = change.xattr().name();
-  if (!name.starts_with(kXattrNamespace)) return Fail(EOPNOTSUPP);
-  if (name.size() == kXattrNamespace.size() || name.contains('\0')) return Fail(EINVAL);
-  const auto at = std::ranges::lower_bound(xattrs, name, {}, &Xattrs::value_type::first);
-  const bool exists = at != xattrs.end() && at->first == name;
-  if (exists ? change.must_be_new() : change.must_exist() || change.remove()) {
-    return Fail(exists ? EEXIST : ENODATA);
-  }
-  if (change.remove()) {
-    xattrs.erase(at);
-    return {};
-  }
-  (exists ? at : xattrs.emplace(at, name, ""))->second = change.xattr().value();
-  return BytesOf(xattrs) <= kMaxXattrBytes ? Status() : Fail(ENOSPC);
-}
-
-WireXattrs ToWire(const Xattrs& xattrs) {
-  WireXattrs out;
-  for (const auto& [name, value] : xattrs) {
-    wire::Xattr& xattr = *out.Add();
-    xattr.set_name(name);
-    xattr.set_value(value);
-  }
-  return out;
-}
-
-Xattrs FromWire(const WireXattrs& xattrs) {
-  Xattrs out;
-  for (const wire::Xattr& xattr : xattrs) out.emplace_back(xattr.name(), xattr.value());
-  std::ranges::sort(out);
-  return out;
-}
-
 wire::Time ToWire(Timestamp time) {
   wire::Time out;
   out.set_seconds(time.seconds);

@@ -1,5 +1,7 @@
 #include "nearfs/model/restrictions.h"
 
+#include "nearfs/model/xattrs.h"
+
 namespace nearfs {
 namespace {
 
@@ -38,17 +40,16 @@ Status CheckWithoutRoot(const wire::Mutation& mutation, const Attributes* owned)
     case wire::Mutation::kSetAttributes:
       return UnlessRootIs(NeedsRoot(mutation.set_attributes(), owned));
     case wire::Mutation::kSetXattr: {
-      // An ACL is for the owner to set, and no other kind but a user's is shared.
-      const std::string& name = mutation.set_xattr().xattr().name();
+      const XattrKind kind = KindOfXattr(mutation.set_xattr().xattr().name());
       const bool by_owner = owned == nullptr || owned->uid != 0;
-      return UnlessRootIs(!name.starts_with("user.") &&
-                          !(by_owner && name.starts_with("system.posix_acl_")));
+      return UnlessRootIs(kind != XattrKind::kUser && !(by_owner && kind == XattrKind::kAcl));
     }
     case wire::Mutation::kLink:
     case wire::Mutation::kRemove:
     case wire::Mutation::kRename:
     case wire::Mutation::kWrite:
     case wire::Mutation::kPunch:
+    case wire::Mutation::kAllocate:
       return {};
     default:
       return UnlessRootIs(true);

@@ -8,8 +8,7 @@ namespace nearfs::origin {
 namespace {
 
 constexpr uint32_t kFormat = 1;
-// Leaves the top two bits of a file id clear, for the caches' own use.
-constexpr uint64_t kMaxPrefix = (uint64_t{1} << (62 - kCounterBits)) - 1;
+constexpr uint64_t kMaxPrefix = (uint64_t{1} << (kIdBits - kCounterBits)) - 1;
 
 }  // namespace
 

@@ -45,6 +45,7 @@ class Planner {
     NEARFS_ASSIGN(const FileId source, Resolve(rename.from()));
     NEARFS_ASSIGN(const FileId victim, Resolve(rename.to()));
     if (source == kNoFile) return Fail(ENOENT);
+    if (victim == kNoFile && rename.exchange()) return Fail(ENOENT);
     if (victim != kNoFile && rename.no_replace()) return Fail(EEXIST);
     if (victim == source) {  // Two names of one file: POSIX says to do nothing.
       plan_ = {};
@@ -52,6 +53,11 @@ class Planner {
     }
     NEARFS_ASSIGN(const File file, tree_.Find(source));
     SetSubject(source, Access::kChange);
+    if (rename.exchange()) {
+      plan_.intent.set_victim(Raw(victim));
+      Claim(victim, Access::kChange);
+      return {};
+    }
     return victim == kNoFile ? Status() : SetVictim(victim, file.real.attributes().is_directory());
   }
 
@@ -67,10 +73,11 @@ class Planner {
     // The holder of an XLD can take in news of a file, but not of its bytes or times.
     SetSubject(id,
                now.is_regular() && !mutation.has_set_xattr() ? Access::kRewrite : Access::kChange);
-    if (!mutation.has_write()) return {};
-    wire::Mutation::Write& write = *mutation.mutable_write();
-    if (write.append()) write.set_offset(now.size);
-    const Range range = Range::At(write.offset(), write.data().size());
+    if (mutation.write().append()) mutation.mutable_write()->set_offset(now.size);
+    const wire::Mutation::Allocate& allocate = mutation.allocate();
+    const Range range = allocate.reserve()
+                            ? Range::At(allocate.offset(), allocate.length())
+                            : Range::At(mutation.write().offset(), mutation.write().data().size());
     const bool sparse = now.sectors * kSectorBytes < now.size;
     plan_.new_bytes = range.size() - (sparse ? 0 : range.Intersect(Range::At(0, now.size)).size());
     return {};
@@ -154,6 +161,7 @@ Result<ChangePlan> PlanChange(Tree& tree, Catalog& catalog, IdPrefix prefix,
     case wire::Mutation::kSetXattr:
     case wire::Mutation::kWrite:
     case wire::Mutation::kPunch:
+    case wire::Mutation::kAllocate:
       NEARFS_TRY(planner.Content(ContentChanged(mutation)));
       break;
     case wire::Mutation::KIND_NOT_SET:

@@ -7,6 +7,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include "nearfs/model/acl.h"
 #include "origin/change_plan.h"
 #include "origin/content.h"
 
@@ -30,18 +31,15 @@ Status MakeNode(int directory, const wire::Mutation::Create& create) {
   }
 }
 
-Status Furnish(RealFile& file, const Attributes& parent, const wire::Mutation& mutation) {
-  const wire::Mutation::Create& create = mutation.create();
-  const bool inherits = (parent.mode & S_ISGID) != 0;
-  const uint32_t gid = inherits ? parent.gid : create.gid();
+// The file system has given it any ACLs that it inherits, and the mode makes them right.
+Status Furnish(RealFile& file, const wire::Mutation::Create& create, Timestamp time) {
   if (geteuid() == 0) {
-    NEARFS_TRY(file.SetOwner(create.uid(), gid));
+    NEARFS_TRY(file.SetOwner(create.uid(), create.gid()));
   } else {
-    std::ignore = file.SetOwner(file.attributes().uid, gid);  // Works for our own groups.
+    std::ignore = file.SetOwner(file.attributes().uid, create.gid());  // Works for our own groups.
   }
   NEARFS_TRY(file.Restat());
-  NEARFS_TRY(file.SetMode(create.mode() | (inherits && S_ISDIR(create.mode()) ? S_ISGID : 0)));
-  const Timestamp time = FromWire(mutation.time());
+  NEARFS_TRY(file.SetMode(create.mode()));
   NEARFS_TRY(file.SetTimes(time, time));
   return file.Restat();
 }
@@ -163,7 +161,8 @@ Status Changer::ChangeFile(const state::Intent& intent, const Manner& manner) {
 
 Status Changer::Create(const state::Intent& intent, const RealFile& directory,
                        const Manner& manner) {
-  const wire::Mutation::Create& create = intent.mutation().create();
+  wire::Mutation::Create create = intent.mutation().create();
+  if (!manner.under_xlds) Resolve(create, directory.attributes(), directory.ReadXattrs());
   const std::string& name = create.name().name();
   if (!manner.redo || !directory.Child(name)) NEARFS_TRY(MakeNode(directory.fd(), create));
   NEARFS_ASSIGN(RealFile file, directory.Child(name));
@@ -172,7 +171,7 @@ Status Changer::Create(const state::Intent& intent, const RealFile& directory,
   const bool filled = found.size > 0 && intent.contents().empty();
   const bool in_use = found.is_regular() && (filled || linked);
   if (found.type() != (create.mode() & S_IFMT) || in_use) return Fail(EEXIST);  // A direct edit.
-  Status status = Furnish(file, directory.attributes(), intent.mutation());
+  Status status = Furnish(file, create, FromWire(intent.mutation().time()));
   if (status) status = FillNew(file, intent);
   if (!status) {
     unlinkat(directory.fd(), name.c_str(), S_ISDIR(create.mode()) ? AT_REMOVEDIR : 0);
@@ -212,6 +211,7 @@ Status Changer::Rename(const state::Intent& intent, const RealFile& from, const 
   const FileId victim{intent.victim()};
   if (Holds(to, rename.to(), subject)) return {};
   if (!Holds(from, rename.from(), subject)) return Fail(ENOENT);
+  if (rename.exchange()) return Exchange(intent, from, to);
   if (to.Child(rename.to().name()) && !Holds(to, rename.to(), victim)) return Fail(EEXIST);
   const bool parked = Park(intent, to, rename.to());
   Status status = CheckCall(
@@ -219,6 +219,14 @@ Status Changer::Rename(const state::Intent& intent, const RealFile& from, const 
       "rename");
   if (!status && parked) parking_.Release(victim);
   return status;
+}
+
+Status Changer::Exchange(const state::Intent& intent, const RealFile& from, const RealFile& to) {
+  const wire::Mutation::Rename& rename = intent.mutation().rename();
+  if (!Holds(to, rename.to(), FileId{intent.victim()})) return Fail(ENOENT);
+  return CheckCall(renameat2(from.fd(), rename.from().name().c_str(), to.fd(),
+                             rename.to().name().c_str(), RENAME_EXCHANGE),
+                   "exchange");
 }
 
 bool Changer::Holds(const RealFile& directory, const wire::Name& name, FileId id) {
@@ -241,6 +249,11 @@ void Changer::RecordNames(const state::Intent& intent) {
   const FileId victim{intent.victim()};
   const wire::Name* set = NameSet(intent.mutation());
   const wire::Name* removed = NameRemoved(intent.mutation());
+  if (intent.mutation().rename().exchange()) {
+    tree_.Rename(subject, *removed, *set);
+    tree_.Rename(victim, *set, *removed);
+    return;
+  }
   if (intent.park_victim()) parking_.Record(victim);
   if (victim != kNoFile) tree_.DropName(victim, set != nullptr ? *set : *removed);
   if (set != nullptr) tree_.AddName(subject, *set);

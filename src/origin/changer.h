@@ -44,6 +44,7 @@ class Changer {
   Status Link(const state::Intent& intent, const RealFile& directory);
   Status Remove(const state::Intent& intent, const RealFile& directory);
   Status Rename(const state::Intent& intent, const RealFile& from, const RealFile& to);
+  Status Exchange(const state::Intent& intent, const RealFile& from, const RealFile& to);
   bool Holds(const RealFile& directory, const wire::Name& name, FileId id);
   bool Park(const state::Intent& intent, const RealFile& directory, const wire::Name& name);
 

@@ -1,12 +1,12 @@
 #include "origin/content.h"
 
 #include <fcntl.h>
-#include <sys/xattr.h>
 
 #include <limits>
 #include <vector>
 
 #include "nearfs/base/io.h"
+#include "nearfs/model/protocol.h"
 
 namespace nearfs::origin {
 namespace {
@@ -31,19 +31,37 @@ Status WriteZeros(int fd, Range range) {
   return {};
 }
 
-Status Punch(RealFile& file, int fd, const wire::Mutation::Punch& punch) {
-  NEARFS_TRY(CheckSpan(punch.offset(), punch.length()));
+Status Fallocate(int fd, int mode, Range range) {
+  return CheckCall(fallocate(fd, mode | FALLOC_FL_KEEP_SIZE, static_cast<off_t>(range.begin),
+                             static_cast<off_t>(range.size())),
+                   "fallocate");
+}
+
+Status Allocate(RealFile& file, int fd, const wire::Mutation::Allocate& allocate) {
+  NEARFS_TRY(CheckSpan(allocate.offset(), allocate.length()));
   NEARFS_TRY(file.Restat());
-  const Range hole = Range::At(punch.offset(), punch.length());
+  const Range range = Range::At(allocate.offset(), allocate.length());
   const uint64_t size = file.attributes().size;
-  if (const Range inside = hole.Intersect(Range::At(0, size)); !inside.empty()) {
-    const Status punched =
-        CheckCall(fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
-                            static_cast<off_t>(inside.begin), static_cast<off_t>(inside.size())),
-                  "punch");
+  if (const Range inside = range.Intersect(Range::At(0, size));
+      allocate.zero() && !inside.empty()) {
+    // A last block that the hole covers is freed only if the hole goes on past the file's end.
+    const uint64_t end = inside.end == size ? RoundUp(size, kBlockBytes) : inside.end;
+    const Status punched = Fallocate(fd, FALLOC_FL_PUNCH_HOLE, {.begin = inside.begin, .end = end});
     NEARFS_TRY(!punched && punched.error().code == EOPNOTSUPP ? WriteZeros(fd, inside) : punched);
   }
-  return hole.end > size ? Truncate(fd, hole.end) : Status();
+  if (allocate.reserve() && !range.empty()) {
+    const Status reserved = Fallocate(fd, 0, range);
+    if (!reserved && reserved.error().code != EOPNOTSUPP) return reserved;
+  }
+  return !allocate.keep_size() && range.end > size ? Truncate(fd, range.end) : Status();
+}
+
+Status Punch(RealFile& file, int fd, const wire::Mutation::Punch& punch) {
+  wire::Mutation::Allocate hole;
+  hole.set_offset(punch.offset());
+  hole.set_length(punch.length());
+  hole.set_zero(true);
+  return Allocate(file, fd, hole);
 }
 
 Status Write(RealFile& file, int fd, const wire::Mutation::Write& write) {
@@ -69,24 +87,18 @@ Status SetAttributes(RealFile& file, int fd, const wire::Mutation::SetAttributes
   const auto given = [](bool has, const wire::Time& time) {
     return has ? std::optional(FromWire(time)) : std::nullopt;
   };
-  return file.SetTimes(given(set.has_atime(), set.atime()), given(set.has_mtime(), set.mtime()));
-}
-
-// A seek past the largest size that a file system allows fails, which is the only way to learn it.
-uint64_t LargestFile(const RealFile& root) {
-  constexpr uint64_t kIfUnknown = 1024 * kGiB;
-  const UniqueFd scratch(openat(root.fd(), ".", O_TMPFILE | O_WRONLY | O_CLOEXEC, S_IRUSR));
-  if (!scratch.valid()) return kIfUnknown;
-  uint64_t largest = 0;
-  for (uint64_t bit = uint64_t{1} << 62; bit != 0; bit >>= 1) {
-    if (lseek(scratch.get(), static_cast<off_t>(largest | bit), SEEK_SET) >= 0) largest |= bit;
-  }
-  return largest;
+  Status timed =
+      file.SetTimes(given(set.has_atime(), set.atime()), given(set.has_mtime(), set.mtime()));
+  // Whoever may write may truncate, but only an owner may choose the time of that.
+  return !timed && timed.error().code == EPERM && set.has_size() ? Status() : timed;
 }
 
 }  // namespace
 
 Result<wire::Answer::Data> ReadContent(int fd, Range range) {
+  struct stat info{};
+  NEARFS_TRY(CheckCall(fstat(fd, &info), "stat"));
+  const bool sparse = info.st_blocks * static_cast<off_t>(kSectorBytes) < info.st_size;
   wire::Answer::Data data;
   uint64_t at = range.begin;
   while (at < range.end) {
@@ -94,9 +106,10 @@ Result<wire::Answer::Data> ReadContent(int fd, Range range) {
     if (start < 0 && errno == ENXIO) break;
     const uint64_t begin = start < 0 ? at : start;
     if (begin >= range.end) break;
-    // Looking for the next hole may walk a whole file's extents, so it is only done in a range
-    // that starts with one. Zeros cost bandwidth; they are never wrong.
-    const off_t stop = begin == range.begin ? -1 : lseek(fd, static_cast<off_t>(begin), SEEK_HOLE);
+    // Looking for the next hole may walk a whole file's extents, so it is only done where one is
+    // likely. Zeros cost bandwidth; they are never wrong.
+    const bool likely = sparse || begin != range.begin;
+    const off_t stop = likely ? lseek(fd, static_cast<off_t>(begin), SEEK_HOLE) : -1;
     at = stop <= static_cast<off_t>(begin) ? range.end : std::min<uint64_t>(stop, range.end);
     wire::Answer::Data::Piece& piece = *data.add_pieces();
     piece.set_offset(begin);
@@ -104,10 +117,30 @@ Result<wire::Answer::Data> ReadContent(int fd, Range range) {
     NEARFS_ASSIGN(const size_t got, ReadAt(fd, begin, *piece.mutable_data()));
     if (got < at - begin) return Fail(EAGAIN);
   }
-  struct stat info{};
   NEARFS_TRY(CheckCall(fstat(fd, &info), "stat"));
   if (static_cast<uint64_t>(info.st_size) < range.end) return Fail(EAGAIN);
   return data;
+}
+
+wire::Answer::Holes FindHoles(int fd, Range range) {
+  constexpr int kMaxHoles = 1024;
+  wire::Answer::Holes found;
+  found.set_end(range.end);
+  for (auto at = static_cast<off_t>(range.begin); std::cmp_less(at, range.end);) {
+    const off_t begin = lseek(fd, at, SEEK_HOLE);
+    if (begin < 0 || std::cmp_greater_equal(begin, range.end)) break;
+    if (found.holes_size() == kMaxHoles) {
+      found.set_end(begin);
+      break;
+    }
+    at = lseek(fd, begin, SEEK_DATA);
+    if (at < 0 && errno == ENXIO) at = lseek(fd, 0, SEEK_END);
+    if (at <= begin) break;
+    wire::Answer::Holes::Hole& hole = *found.add_holes();
+    hole.set_begin(begin);
+    hole.set_end(at);
+  }
+  return found;
 }
 
 Status ChangeContent(RealFile& file, int fd, const wire::Mutation& mutation) {
@@ -116,6 +149,8 @@ Status ChangeContent(RealFile& file, int fd, const wire::Mutation& mutation) {
       return Write(file, fd, mutation.write());
     case wire::Mutation::kPunch:
       return Punch(file, fd, mutation.punch());
+    case wire::Mutation::kAllocate:
+      return Allocate(file, fd, mutation.allocate());
     case wire::Mutation::kSetAttributes:
       return SetAttributes(file, fd, mutation.set_attributes());
     case wire::Mutation::kSetXattr:
@@ -127,27 +162,13 @@ Status ChangeContent(RealFile& file, int fd, const wire::Mutation& mutation) {
 
 FileId ContentChanged(const wire::Mutation& mutation) {
   // Absent messages read as empty ones, so at most one of these is not zero.
-  return FileId{mutation.write().file() | mutation.punch().file() |
+  return FileId{mutation.write().file() | mutation.punch().file() | mutation.allocate().file() |
                 mutation.set_attributes().file() | mutation.set_xattr().file()};
 }
 
 bool ChangesBytes(const wire::Mutation& mutation) {
-  return mutation.has_write() || mutation.has_punch() || mutation.set_attributes().has_size() ||
-         mutation.set_attributes().has_size_limit();
-}
-
-wire::Limits ProbeLimits(const RealFile& root) {
-  wire::Limits limits;
-  limits.set_file_bytes(LargestFile(root));
-  limits.set_privileged(geteuid() == 0);
-  limits.set_xattrs(getxattr(root.proc_path().c_str(), "user.nearfs", nullptr, 0) >= 0 ||
-                    errno != EOPNOTSUPP);
-  limits.set_uid(geteuid());
-  limits.add_gids(getegid());
-  std::vector<gid_t> groups(std::max(getgroups(0, nullptr), 0));
-  groups.resize(std::max(getgroups(static_cast<int>(groups.size()), groups.data()), 0));
-  for (const gid_t group : groups) limits.add_gids(group);
-  return limits;
+  return mutation.has_write() || mutation.has_punch() || mutation.has_allocate() ||
+         mutation.set_attributes().has_size() || mutation.set_attributes().has_size_limit();
 }
 
 }  // namespace nearfs::origin

@@ -12,7 +12,9 @@ namespace nearfs::origin {
 // Reads a range, leaving out its holes. EAGAIN if the file ends before the range does.
 Result<wire::Answer::Data> ReadContent(int fd, Range range);
 
-// Applies a Write (at its offset), Punch, SetAttributes or SetXattr. Doing so twice does no harm.
+// The first holes in the range.
+wire::Answer::Holes FindHoles(int fd, Range range);
+// Applies a mutation that changes no name; a Write at its offset. Doing so twice does no harm.
 // `fd` is the file opened for writing, which only a change of bytes or size needs.
 Status ChangeContent(RealFile& file, int fd, const wire::Mutation& mutation);
 
@@ -21,8 +23,5 @@ FileId ContentChanged(const wire::Mutation& mutation);
 
 // Whether it may change bytes or size.
 bool ChangesBytes(const wire::Mutation& mutation);
-
-// What this process can do in the export.
-wire::Limits ProbeLimits(const RealFile& root);
 
 }  // namespace nearfs::origin

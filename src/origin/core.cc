@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "origin/content.h"
+#include "origin/limits.h"
 
 namespace nearfs::origin {
 

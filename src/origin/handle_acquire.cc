@@ -1,6 +1,7 @@
 #include <fcntl.h>
 
 #include "nearfs/base/io.h"
+#include "origin/content.h"
 #include "origin/handlers.h"
 #include "origin/passing.h"
 
@@ -20,8 +21,9 @@ void AddContent(Core& core, File& file, const Acquire& acquire, wire::Grant& gra
   }
   std::string content(attributes.size, '\0');
   const Result<UniqueFd> fd = core.tree->OpenForIo(file, O_RDONLY);
-  // After a failure the cache fetches, and then learns the cause.
-  if (fd && ReadAt(fd->get(), 0, content) == content.size()) grant.set_content(std::move(content));
+  // After a failure the cache fetches, and then learns the cause. So it does of holes.
+  if (!fd || !FindHoles(fd->get(), Range::At(0, content.size())).holes().empty()) return;
+  if (ReadAt(fd->get(), 0, content) == content.size()) grant.set_content(std::move(content));
 }
 
 // Refuses now what write-back would be refused later.

@@ -65,6 +65,7 @@ wire::Answer Describe(Core& core, PeerId peer, const Change& change, const state
   }
   files.erase(kNoFile);
 
+  const bool exchange = change.mutation().rename().exchange();
   wire::Answer answer;
   answer.set_offset(outcome.offset());
   for (const FileId id : files) {
@@ -75,8 +76,9 @@ wire::Answer Describe(Core& core, PeerId peer, const Change& change, const state
       }
       continue;
     }
-    const Level level =
-        id == victim ? Level::kNone : Reward(core, peer, change, *file, !before.empty());
+    const Level level = id == victim && !exchange
+                            ? Level::kNone
+                            : Reward(core, peer, change, *file, !before.empty());
     wire::Grant& grant = *answer.add_grants() = core.delegations.Grant(
         peer, *file, level, /*whole=*/Raw(id) == change.mutation().create().file());
     if (const auto old = before.find(id); old != before.end())
@@ -85,8 +87,9 @@ wire::Answer Describe(Core& core, PeerId peer, const Change& change, const state
       answer.set_space_bytes(answer.space_bytes() + core.space.Refill(peer));
     }
     if (id == subject && set != nullptr) AddEdit(*set, id, file->real.attributes().type(), answer);
+    if (id == victim && exchange) AddEdit(*removed, id, file->real.attributes().type(), answer);
   }
-  if (removed != nullptr && (subject != kNoFile || victim != kNoFile)) {
+  if (removed != nullptr && !exchange && (subject != kNoFile || victim != kNoFile)) {
     AddEdit(*removed, kNoFile, 0, answer);
   }
   return answer;

@@ -6,18 +6,24 @@
 namespace nearfs::origin {
 namespace {
 
-Result<wire::Answer> Read(int fd, Range range) {
+Result<wire::Answer> Read(int fd, const wire::Request::Fetch& fetch) {
+  const Range range = Range::At(fetch.offset(), fetch.length());
+  wire::Answer answer;
+  if (fetch.only_holes()) {
+    *answer.mutable_holes() = FindHoles(fd, range);
+    return answer;
+  }
   Result<wire::Answer::Data> data = ReadContent(fd, range);
   if (!data)
     return data.error().code == EAGAIN ? Result<wire::Answer>(Again()) : Fail(data.error());
-  wire::Answer answer;
   *answer.mutable_data() = *std::move(data);
   return answer;
 }
 
 // Nothing if the peer's idea of the file is out of date.
 Result<UniqueFd> OpenToFetch(Core& core, PeerId peer, const wire::Request::Fetch& fetch) {
-  if (fetch.length() > kMaxFetchBytes || fetch.offset() > core.limits.file_bytes() * 2) {
+  const uint64_t most_bytes = fetch.only_holes() ? kWholeFile.end : kMaxFetchBytes;
+  if (fetch.length() > most_bytes || fetch.offset() >= kWholeFile.end) {
     return Fail(EINVAL, "the range is too large");
   }
   NEARFS_ASSIGN(File file, core.tree->Find(FileId{fetch.file()}));
@@ -46,15 +52,14 @@ void StartFetch(Core& core, Session& session, const wire::Request& request) {
   ++session.reads;
   // The bytes are used only if the delegation outlasts their journey, so nothing need wait for
   // them.
-  core.environment.disk.Post([&core, &session, connection = session.connection, id,
-                              fd = *std::move(fd),
-                              range = Range::At(fetch.offset(), fetch.length())] {
-    connection->Send(Lane::kData, Envelope(id, Read(fd.get(), range)));
-    core.Post([&core, &session] {
-      --session.reads;
-      ResumeFetches(core, session);
-    });
-  });
+  core.environment.disk.Post(
+      [&core, &session, connection = session.connection, id, fd = *std::move(fd), fetch] {
+        connection->Send(Lane::kData, Envelope(id, Read(fd.get(), fetch)));
+        core.Post([&core, &session] {
+          --session.reads;
+          ResumeFetches(core, session);
+        });
+      });
 }
 
 // One peer must not take all of the disk's threads, or all of our descriptors.

@@ -15,6 +15,7 @@
 #include <utility>
 
 #include "nearfs/base/checksum.h"
+#include "nearfs/model/acl.h"
 #include "nearfs/model/protocol.h"
 
 namespace nearfs::origin {
@@ -115,7 +116,6 @@ Result<std::string> RealFile::ReadLink() const {
 }
 
 Xattrs RealFile::ReadXattrs() const {
-  if (!attributes_.is_regular() && !attributes_.is_directory()) return {};
   const std::string path = proc_path();
   if (listxattr(path.c_str(), nullptr, 0) <= 0) return {};
   std::string names(XATTR_LIST_MAX, '\0');
@@ -124,7 +124,7 @@ Xattrs RealFile::ReadXattrs() const {
   Xattrs xattrs;
   for (size_t at = 0; at < names.size(); at = names.find('\0', at) + 1) {
     const char* name = &names[at];
-    if (!std::string_view(name).starts_with(kXattrNamespace)) continue;
+    if (KindOfXattr(name) == XattrKind::kUnshared) continue;
     const ssize_t size = getxattr(path.c_str(), name, value.data(), value.size());
     if (size < 0) continue;
     xattrs.emplace_back(name, value.substr(0, size));
@@ -137,11 +137,13 @@ Xattrs RealFile::ReadXattrs() const {
 Status RealFile::SetXattr(const wire::Mutation::SetXattr& change) const {
   const std::string path = proc_path();
   const wire::Xattr& xattr = change.xattr();
-  if (!xattr.name().starts_with(kXattrNamespace)) return Fail(EOPNOTSUPP);
+  if (KindOfXattr(xattr.name()) == XattrKind::kUnshared) return Fail(EOPNOTSUPP);
+  const std::string value =
+      xattr.name() == kAccessAcl ? AclWithMode(xattr.value(), attributes_.mode) : xattr.value();
   const Result<int> done = AsOwner("set an extended attribute", [&] {
-    return change.remove() ? removexattr(path.c_str(), xattr.name().c_str())
-                           : setxattr(path.c_str(), xattr.name().c_str(), xattr.value().data(),
-                                      xattr.value().size(), 0);
+    return change.remove()
+               ? removexattr(path.c_str(), xattr.name().c_str())
+               : setxattr(path.c_str(), xattr.name().c_str(), value.data(), value.size(), 0);
   });
   if (done || (change.remove() && done.error().code == ENODATA)) return {};
   return Fail(done.error());

@@ -10,6 +10,7 @@
 #include "nearfs/base/result.h"
 #include "nearfs/base/unique_fd.h"
 #include "nearfs/model/attributes.h"
+#include "nearfs/model/xattrs.h"
 #include "nearfs/origin_state.pb.h"
 
 namespace nearfs::origin {

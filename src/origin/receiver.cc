@@ -160,6 +160,8 @@ Status Receiver::Apply(const wire::Batch::Shipment& shipment) {
     if (!status && !owner && status.error().code == EPERM && mutation.has_set_attributes()) {
       status = {};
     }
+    // The data must not wait for room that it does not need.
+    if (!status && status.error().code == ENOSPC && mutation.has_allocate()) status = {};
     if (!status) break;
     *file.record.mutable_ctime() =
         ToWire(std::max(FromWire(mutation.time()), FromWire(file.record.ctime())));

@@ -26,6 +26,8 @@ int GroupEnd(const wire::Names& names, int begin) {
     const Entry& entry = names.entries(at);
     const wire::Mutation& mutation = entry.mutation();
     if (entry.moves_directory()) return at == begin ? at + 1 : at;
+    // What is made again in a redo must inherit what it did the first time.
+    if (at != begin && mutation.set_xattr().xattr().name() == kDefaultAcl) return at;
     // Only a removal can be redone in a directory that is gone.
     if (mutation.remove().directory() && !only_removals) return at;
     only_removals &= mutation.has_remove();
@@ -127,7 +129,11 @@ class Replayer {
         return Fail(ESTALE, "the site has lost an XLD that the change needs");
       }
     }
-    NEARFS_TRY(CheckWrittenBack(core_.sessions.Of(peer_).record.restrictions(), mutation));
+    const wire::Restrictions& restrictions = core_.sessions.Of(peer_).record.restrictions();
+    NEARFS_TRY(CheckWrittenBack(restrictions, mutation));
+    for (const wire::Mutation& part : entry.contents()) {
+      NEARFS_TRY(CheckWrittenBack(restrictions, part));
+    }
     NEARFS_TRY(CheckShape(entry));
     if (const wire::Name* set = NameSet(mutation)) NEARFS_TRY(Expect(*set, victim));
     const wire::Name* removed = NameRemoved(mutation);
@@ -149,7 +155,7 @@ class Replayer {
     } else if (ContentChanged(mutation) != kNoFile) {
       sound &= !ChangesBytes(mutation);
     } else {
-      sound &= mutation.has_link() || mutation.has_rename();
+      sound &= mutation.has_link() || (mutation.has_rename() && !mutation.rename().exchange());
     }
     for (const wire::Mutation& part : entry.contents()) {
       sound &= S_ISREG(mutation.create().mode()) && (part.has_write() || part.has_set_attributes());

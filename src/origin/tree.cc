@@ -19,8 +19,12 @@ constexpr size_t kMaxDepth = 65536;
 
 std::unexpected<Error> Gone() { return Fail(ESTALE, "the file is no longer in the export"); }
 
-bool SameName(const wire::Name& a, const wire::Name& b) {
-  return a.directory() == b.directory() && a.name() == b.name();
+void EraseName(state::File& record, const wire::Name& name) {
+  auto& names = *record.mutable_names();
+  const auto found = std::find_if(names.begin(), names.end(), [&](const wire::Name& known) {
+    return known.directory() == name.directory() && known.name() == name.name();
+  });
+  if (found != names.end()) names.erase(found);
 }
 
 std::string_view NameOfEntry(std::string_view key) { return Key::After(key, 2); }
@@ -209,16 +213,21 @@ void Tree::AddName(FileId id, const wire::Name& name) {
   catalog_.Put(rows::Entry(FileId{name.directory()}, name.name()), entry);
 }
 
+void Tree::Rename(FileId id, const wire::Name& from, const wire::Name& to) {
+  auto record = catalog_.Get(rows::File(id));
+  if (!record) return;
+  EraseName(*record, from);
+  catalog_.Put(rows::File(id), *record);
+  AddName(id, to);
+}
+
 void Tree::DropName(FileId id, const wire::Name& name) {
   catalog_.Delete(rows::Entry(FileId{name.directory()}, name.name()));
   auto record = catalog_.Get(rows::File(id));
   if (!record) return;
-  auto& names = *record->mutable_names();
-  const auto found = std::find_if(names.begin(), names.end(),
-                                  [&](const wire::Name& known) { return SameName(known, name); });
-  if (found != names.end()) names.erase(found);
+  EraseName(*record, name);
   catalog_.Put(rows::File(id), *record);
-  if (names.empty() && !record->parked()) Forget(id);
+  if (record->names().empty() && !record->parked()) Forget(id);
 }
 
 void Tree::Forget(FileId id) {

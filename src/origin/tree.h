@@ -56,6 +56,8 @@ class Tree {
   // `empty` says that a directory has no entries to scan.
   void Register(FileId id, const RealFile& real, Timestamp ctime, bool empty = false);
   void AddName(FileId id, const wire::Name& name);
+  // For an exchange: the old name's entry is left for the other file to take.
+  void Rename(FileId id, const wire::Name& from, const wire::Name& to);
   // Forgets the file too, if that leaves it with no name and it is not parked.
   void DropName(FileId id, const wire::Name& name);
   void Forget(FileId id);

@@ -68,6 +68,10 @@ class DiskStore final : public Store {
     });
   }
 
+  Result<std::vector<Range>> Holes(FileId id, Range range) override {
+    return Ask(id, [&](const File& file) { return file.extents().Holes(range); });
+  }
+
   Status Reset(FileId id, const FileInfo& info) override {
     NEARFS_TRY(CheckLabel(info.label));
     NEARFS_TRY(CheckSpan(info.size, 0));

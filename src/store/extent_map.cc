@@ -71,6 +71,20 @@ std::vector<Range> ExtentMap::Gaps(Range range) const {
   return gaps;
 }
 
+std::vector<Range> ExtentMap::Holes(Range range) const {
+  std::vector<Range> holes;
+  Visit(range, [&](const Extent& extent) {
+    if (extent.kind != Extent::Kind::kHole) return;
+    const Range hole = extent.range.Intersect(range);
+    if (!holes.empty() && holes.back().end == hole.begin) {
+      holes.back().end = hole.end;
+    } else {
+      holes.push_back(hole);
+    }
+  });
+  return holes;
+}
+
 uint32_t ExtentMap::DdrFor(uint64_t bytes) const {
   if (ddr_bytes_.empty()) return 1;
   const auto [newest, held] = *ddr_bytes_.rbegin();

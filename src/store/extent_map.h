@@ -40,6 +40,7 @@ class ExtentMap {
   const Extent* At(uint64_t offset) const;
   const Extent* OldestUnsent() const;
   std::vector<Range> Gaps(Range range) const;
+  std::vector<Range> Holes(Range range) const;
 
   // The lowest `since`, or kNoStamp if all is clean.
   Stamp OldestDirty() const { return dirty_.empty() ? kNoStamp : dirty_.begin()->first; }

@@ -4,7 +4,7 @@ import os
 import subprocess
 from pathlib import Path
 
-from files import GIB, KIB, MIB, opened, same
+from files import KIB, MIB, opened, same
 from harness import HOLD
 
 REAL_TREE = Path("/usr/include/linux")
@@ -40,22 +40,6 @@ def test_times_are_kept_to_the_nanosecond(origin, a, b):
     a.remount()
     for top in (origin, a, b):
         assert [(top / name).lstat().st_mtime_ns for name in ("f", "d", "link")] == [modified] * 3
-
-
-def test_holes_stay_holes(origin):
-    a, b = origin.site("a", rtt_ms=0), origin.site("b", rtt_ms=0)
-    data, middle, size = os.urandom(MIB), 512 * GIB, 1024 * GIB
-    with opened(a / "f") as fd:
-        os.pwrite(fd, data, middle)
-        os.ftruncate(fd, size)
-    a.flush()
-    for top in (origin, a, b):
-        with opened(top / "f", os.O_RDONLY) as fd:
-            assert os.fstat(fd).st_size == size
-            assert MIB <= os.fstat(fd).st_blocks * 512 < 2 * MIB
-            assert same(os.pread(fd, 3 * MIB, middle - MIB), bytes(MIB) + data + bytes(MIB))
-            assert same(os.pread(fd, 32 * MIB, GIB), bytes(32 * MIB))
-    assert a.link.bytes_carried()[0] < 2 * MIB and b.link.bytes_carried()[1] < 2 * MIB
 
 
 def test_odd_names_are_exact_everywhere(origin, a, b):

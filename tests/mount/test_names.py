@@ -250,7 +250,7 @@ def test_extended_attributes_are_the_same_everywhere(origin, a, b):
     with fails_with(errno.ENODATA):
         os.getxattr(b / "f", "user.adopted")
     with fails_with(errno.EOPNOTSUPP):
-        os.setxattr(b / "f", "trusted.x", b"")
+        os.setxattr(b / "f", "security.selinux", b"")
 
 
 def test_a_warm_walk_and_git_status_need_no_origin(cluster):

@@ -92,7 +92,8 @@ Site::Answer<cache::Stat> Site::Lookup(FileId directory, const char* name) {
 Site::Answer<Handle> Site::Create(FileId directory, const char* name, uint32_t mode) {
   const Answer<Handle> answer(scheduler_);
   Issue(answer, mount_, [&](FileSystem& files, const Call::Ptr& call) {
-    files.Create(call, {directory, name}, mode, {.read = true, .write = true, .exclusive = true},
+    files.Create(call, {directory, name}, {.mode = mode},
+                 {.read = true, .write = true, .exclusive = true},
                  [this, answer](const cache::Entry& entry, const cache::Opened& opened) {
                    answer.Set(Handle{.file = entry.stat.file, .opened = opened, .mount = mount_});
                  });
@@ -128,10 +129,10 @@ Site::Answer<bool> Site::Remove(FileId directory, const char* name, bool is_dire
 }
 
 Site::Answer<bool> Site::Rename(FileId directory, const char* from, FileId new_directory,
-                                const char* to) {
+                                const char* to, cache::RenameMode mode) {
   const Answer<bool> answer(scheduler_);
   Issue(answer, mount_, [&](FileSystem& files, const Call::Ptr& call) {
-    files.Rename(call, {directory, from}, {new_directory, to}, false,
+    files.Rename(call, {directory, from}, {new_directory, to}, mode,
                  [answer](bool) { answer.Set(true); });
   });
   return answer;

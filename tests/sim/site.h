@@ -50,7 +50,8 @@ class Site final : private cache::Kernel {
   Answer<cache::Stat> Make(FileId directory, const char* name, const char* target = nullptr);
   Answer<bool> Link(FileId file, FileId directory, const char* name);
   Answer<bool> Remove(FileId directory, const char* name, bool is_directory = false);
-  Answer<bool> Rename(FileId directory, const char* from, FileId new_directory, const char* to);
+  Answer<bool> Rename(FileId directory, const char* from, FileId new_directory, const char* to,
+                      cache::RenameMode mode = cache::RenameMode::kReplace);
   Answer<bool> SetMode(FileId file, uint32_t mode);
   Answer<Attributes> Stat(FileId file);
   Answer<std::string> ReadLink(FileId file);

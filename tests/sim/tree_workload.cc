@@ -211,11 +211,23 @@ class Tree final : public Workload {
            S_ISDIR(model_.inodes[*from.inode].mode) == S_ISDIR(model_.inodes[*to.inode].mode);
   }
 
+  static bool MayExchange(const Place& one, const Place& other) {
+    return other.inode && one.inode != other.inode &&
+           std::ranges::count(other.above, *one.inode) == 0 &&
+           std::ranges::count(one.above, *other.inode) == 0;
+  }
+
   Script Change(Site& site, Place place, Place other, Future<bool> done) {
     Model next = model_;
     Model::Inode& inode = next.inodes[*place.inode];
     const uint64_t choice = dice_.Below(8);
-    if (choice <= 2 && MayRename(place, other)) {
+    if (choice == 5 && MayExchange(place, other)) {
+      next.inodes[place.above.back()].children[place.name] = *other.inode;
+      next.inodes[other.above.back()].children[other.name] = *place.inode;
+      const Result<bool> swapped = co_await site.Rename(
+          place.directory, place.name, other.directory, other.name, cache::RenameMode::kExchange);
+      Conclude(swapped, next, "exchange " + place.path + " " + other.path);
+    } else if (choice <= 2 && MayRename(place, other)) {
       const bool full = other.inode && !next.inodes[*other.inode].children.empty();
       next.inodes[place.above.back()].children.erase(place.name);
       next.inodes[other.above.back()].children[other.name] = *place.inode;

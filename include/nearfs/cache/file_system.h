@@ -9,6 +9,7 @@
 #include "nearfs/cache/call.h"
 #include "nearfs/model/attributes.h"
 #include "nearfs/model/lock_set.h"
+#include "nearfs/model/xattrs.h"
 
 namespace nearfs::cache {
 
@@ -22,6 +23,7 @@ struct Stat {
   FileId file{};
   Attributes attributes;
   Duration ttl{};
+  bool has_acl = false;
 };
 
 struct Entry {
@@ -43,7 +45,8 @@ struct OpenMode {
 };
 
 struct NewFile {
-  uint32_t mode = 0;  // With the type, after the umask.
+  uint32_t mode = 0;  // With the type.
+  uint32_t umask = 0;
   uint64_t rdev = 0;
   std::string target;
 };
@@ -55,6 +58,22 @@ struct AttributeChange {
   std::optional<uint64_t> size;
   std::optional<Timestamp> atime;
   std::optional<Timestamp> mtime;
+};
+
+enum class RenameMode : uint8_t { kReplace, kNoReplace, kExchange };
+
+struct AclChange {
+  FileId file{};
+  std::string name;              // kAccessAcl or kDefaultAcl.
+  std::string acl;               // Empty to remove it.
+  std::vector<uint32_t> groups;  // The caller's supplementary ones.
+};
+
+struct SeekRequest {
+  FileId file{};
+  HandleId handle{};
+  uint64_t offset = 0;
+  bool for_hole = false;  // Or else for data.
 };
 
 struct ReadRequest {
@@ -103,6 +122,9 @@ class FileSystem {
 
   virtual void Lookup(const Call::Ptr& call, Name name, Reply<const Entry&> reply) = 0;
   virtual void GetAttributes(const Call::Ptr& call, FileId file, Reply<const Stat&> reply) = 0;
+  // For a file handle, which may be of any age, or forged. ESTALE if it names no file. With `up`,
+  // the reply is of the directory's parent.
+  virtual void Identify(const Call::Ptr& call, FileId file, bool up, Reply<const Stat&> reply) = 0;
   virtual void ReadLink(const Call::Ptr& call, FileId file, Reply<const std::string&> reply) = 0;
   // Lists from a position on, 0 being the start. It may stop early, but never with nothing.
   virtual void List(const Call::Ptr& call, FileId directory, uint64_t position, Lister lister,
@@ -110,23 +132,28 @@ class FileSystem {
   virtual void MeasureSpace(const Call::Ptr& call, Reply<const wire::Answer::Space&> reply) = 0;
 
   virtual void Make(const Call::Ptr& call, Name name, NewFile file, Reply<const Entry&> reply) = 0;
-  virtual void Create(const Call::Ptr& call, Name name, uint32_t mode, OpenMode open,
+  virtual void Create(const Call::Ptr& call, Name name, NewFile file, OpenMode open,
                       Reply<const Entry&, const Opened&> reply) = 0;
   virtual void Link(const Call::Ptr& call, FileId file, Name name, Reply<const Entry&> reply) = 0;
   virtual void Remove(const Call::Ptr& call, Name name, bool directory, Reply<> reply) = 0;
-  // The reply says whether the kernel may keep the new name.
-  virtual void Rename(const Call::Ptr& call, Name from, Name to, bool no_replace,
+  // The reply says whether the kernel may keep the names.
+  virtual void Rename(const Call::Ptr& call, Name from, Name to, RenameMode mode,
                       Reply<bool> reply) = 0;
   virtual void SetAttributes(const Call::Ptr& call, FileId file, AttributeChange change,
                              Reply<const Stat&> reply) = 0;
   virtual void GetXattrs(const Call::Ptr& call, FileId file, Reply<const Xattrs&> reply) = 0;
   virtual void SetXattr(const Call::Ptr& call, wire::Mutation::SetXattr change, Reply<> reply) = 0;
+  virtual void SetAcl(const Call::Ptr& call, AclChange change, Reply<> reply) = 0;
 
   virtual void Open(const Call::Ptr& call, FileId file, OpenMode mode,
                     Reply<const Opened&> reply) = 0;
   virtual void Read(const Call::Ptr& call, const ReadRequest& request,
                     Reply<const ReadReply&> reply) = 0;
   virtual void Write(const Call::Ptr& call, const WriteRequest& request, Reply<> reply) = 0;
+  virtual void Allocate(const Call::Ptr& call, wire::Mutation::Allocate change, HandleId handle,
+                        Reply<> reply) = 0;
+  // As lseek with SEEK_HOLE or SEEK_DATA.
+  virtual void Seek(const Call::Ptr& call, const SeekRequest& request, Reply<uint64_t> reply) = 0;
   // Blocks until the cache's disk has the changes to the file, and to all names.
   virtual void Sync(const Call::Ptr& call, FileId file, HandleId handle, Reply<> reply) = 0;
   // Ends an open, and the locks that it still has.

@@ -3,10 +3,6 @@
 #include <sys/stat.h>
 
 #include <cstdint>
-#include <string>
-#include <string_view>
-#include <utility>
-#include <vector>
 
 #include "nearfs/base/clock.h"
 #include "nearfs/base/range.h"
@@ -37,20 +33,6 @@ struct Attributes {
 
   friend bool operator==(const Attributes&, const Attributes&) = default;
 };
-
-// A file's extended attributes, by name.
-using Xattrs = std::vector<std::pair<std::string, std::string>>;
-using WireXattrs = google::protobuf::RepeatedPtrField<wire::Xattr>;
-
-inline constexpr std::string_view kXattrNamespace = "user.";
-// Of one file, names and values together. They travel with every grant.
-inline constexpr size_t kMaxXattrBytes = 128 * kKiB;
-
-size_t BytesOf(const Xattrs& xattrs);
-// Fails as setxattr and removexattr do.
-Status Apply(const wire::Mutation::SetXattr& change, Xattrs& xattrs);
-WireXattrs ToWire(const Xattrs& xattrs);
-Xattrs FromWire(const WireXattrs& xattrs);
 
 // The mode of a file after a write by someone who is not root.
 constexpr uint32_t WithoutSetuid(uint32_t mode) {

@@ -46,6 +46,8 @@ enum class Incarnation : uint64_t {};
 enum class IdPrefix : uint64_t {};
 inline constexpr int kCounterBits = 40;
 
+// The top two bits of a file id are clear, for the caches' own use.
+inline constexpr int kIdBits = 62;
 constexpr uint64_t FirstUnder(IdPrefix prefix) { return Raw(prefix) << kCounterBits; }
 constexpr IdPrefix PrefixOf(FileId file) { return IdPrefix{Raw(file) >> kCounterBits}; }
 

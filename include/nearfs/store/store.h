@@ -104,6 +104,8 @@ class Store {
   // file is all missing.
   virtual Result<bool> Read(FileId file, uint64_t offset, std::span<char> out) = 0;
   virtual Result<std::vector<Range>> Missing(FileId file, Range range) = 0;
+  // The parts of the range that are known to be holes, in order, adjacent ones merged.
+  virtual Result<std::vector<Range>> Holes(FileId file, Range range) = 0;
 
   // ---- What the origin already has. None of this makes anything dirty. ----
 
