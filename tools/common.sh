@@ -4,8 +4,9 @@
 # shellcheck disable=SC2034 # Used by those scripts.
 readonly BUILD_PACKAGES=(
   ccache cmake fuse3 g++ libabsl-dev libcli11-dev libfuse3-dev libgmock-dev libgrpc++-dev
-  libgtest-dev libprotobuf-dev librocksdb-dev libspdlog-dev libssl-dev libxxhash-dev mold
-  ninja-build nlohmann-json3-dev pkg-config protobuf-compiler protobuf-compiler-grpc python3
+  libgtest-dev libprotobuf-dev librocksdb-dev libspdlog-dev libssl-dev libtomlplusplus-dev
+  libxxhash-dev mold ninja-build nlohmann-json3-dev pkg-config prometheus-cpp-dev
+  protobuf-compiler protobuf-compiler-grpc python3
   # RocksDB's and gRPC's CMake files look for these.
   libbz2-dev libc-ares-dev libgflags-dev liblz4-dev libre2-dev libsnappy-dev libzstd-dev zlib1g-dev
   # The tests' targets are configured in every build.

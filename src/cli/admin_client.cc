@@ -4,10 +4,8 @@
 
 #include <fmt/format.h>
 
-#include "cli/output.h"
 #include "cli/places.h"
 #include "cli/units.h"
-#include "nearfs/base/text.h"
 
 namespace nearfs::cli {
 namespace {
@@ -91,19 +89,6 @@ Result<rpc::AdminCall> CallMount(const MountEntry& mount, const admin::Request& 
 Result<admin::Response> AskMount(const MountEntry& mount, const admin::Request& request) {
   NEARFS_ASSIGN(rpc::AdminCall call, CallMount(mount, request));
   return AwaitAnswer(call);
-}
-
-Result<admin::Response> AskMountThroughOutage(const MountEntry& mount,
-                                              const admin::Request& request) {
-  NEARFS_ASSIGN(rpc::AdminCall call, CallMount(mount, request));
-  while (!call.Await(2s)) {
-    const Result<admin::Response> response = AskMount(mount, StatusRequest());
-    if (!response) break;
-    if (response->cache_status().connected()) continue;
-    Remark("waiting for the origin: " + Printable(response->cache_status().link_error()));
-    break;
-  }
-  return call.Receive();
 }
 
 admin::Request StatusRequest() {

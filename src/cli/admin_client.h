@@ -33,10 +33,6 @@ Result<rpc::AdminCall> CallMount(const MountEntry& mount, const admin::Request& 
 // For requests that do not wait for the network: a daemon that takes long is reported as stuck.
 Result<admin::Response> AskMount(const MountEntry& mount, const admin::Request& request);
 
-// For requests that wait for the origin. An outage may last, so it says once what the wait is for.
-Result<admin::Response> AskMountThroughOutage(const MountEntry& mount,
-                                              const admin::Request& request);
-
 admin::Request StatusRequest();
 admin::Request FlushRequest(FileId file);
 

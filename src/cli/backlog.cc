@@ -9,6 +9,16 @@
 #include "nearfs/base/text.h"
 
 namespace nearfs::cli {
+namespace {
+
+std::string DescribePending(const auto& backlog) {
+  std::string data =
+      FormatSize(backlog.dirty_bytes()) + " in " + Count(backlog.dirty_files(), "file");
+  if (backlog.pending_names() == 0) return data;
+  return data + " (and " + Count(backlog.pending_names(), "change") + " to names)";
+}
+
+}  // namespace
 
 bool HasPending(const report::CacheStatus& status) {
   return status.dirty_files() > 0 || status.dirty_bytes() > 0 || status.pending_names() > 0;
@@ -27,11 +37,43 @@ std::string Headline(const report::CacheStatus& status) {
                      HasPending(status) ? " " + pending : "");
 }
 
-std::string DescribeBacklog(const report::CacheStatus& status) {
-  std::string data =
-      FormatSize(status.dirty_bytes()) + " in " + Count(status.dirty_files(), "file");
-  if (status.pending_names() == 0) return data;
-  return data + " (and " + Count(status.pending_names(), "change") + " to names)";
+std::string DescribeBacklog(const report::CacheStatus& status) { return DescribePending(status); }
+
+std::string Headline(const report::OriginStatus& status) {
+  uint64_t files = 0;
+  uint64_t directories = 0;
+  uint64_t salvaged = 0;
+  for (const auto& peer : status.peers()) {
+    files += peer.xlds() - peer.directory_xlds();
+    directories += peer.directory_xlds();
+    salvaged += peer.salvaged_files();
+  }
+  // Only the holder of an XLD can have changes that are yet to come.
+  std::vector<std::string> newer;
+  if (files > 0) newer.push_back("data for " + Count(files, "file"));
+  if (directories > 0) {
+    newer.push_back(
+        fmt::format("names in {} {}", directories, directories == 1 ? "directory" : "directories"));
+  }
+  std::vector<std::string> sentences;
+  if (!newer.empty()) {
+    sentences.push_back("Sites may have newer " + absl::StrJoin(newer, " and ") +
+                        "; `nearfs xld list` shows which.");
+  }
+  if (salvaged > 0) {
+    sentences.push_back("Sites have changes to " + Count(salvaged, "file") + " in salvage.");
+  }
+  return sentences.empty() ? "All data is at the origin." : absl::StrJoin(sentences, " ");
+}
+
+std::string DescribeLastBacklog(const report::OriginStatus::Peer& peer, Timestamp now) {
+  if (peer.backlog_unix_seconds() == 0) return "unknown";
+  const bool pending = peer.dirty_bytes() > 0 || peer.dirty_files() > 0 || peer.pending_names() > 0;
+  std::string text = pending ? DescribePending(peer) : "nothing pending";
+  if (peer.salvaged_files() > 0)
+    text += ", " + Count(peer.salvaged_files(), "file") + " in salvage";
+  const std::chrono::seconds age(std::max<int64_t>(now.seconds - peer.backlog_unix_seconds(), 1));
+  return text + ", " + FormatDuration(age) + " ago";
 }
 
 std::optional<std::string> DescribeLeftovers(const report::CacheStatus& status,

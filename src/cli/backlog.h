@@ -6,7 +6,7 @@
 #include "nearfs/base/clock.h"
 #include "nearfs/report.pb.h"
 
-// What a mount has yet to write back, as read from its status.
+// What mounts have yet to write back, as read from a status.
 namespace nearfs::cli {
 
 // Whether write-back has work left. What is in salvage is not pending: it will never be sent.
@@ -20,6 +20,12 @@ std::string Headline(const report::CacheStatus& status);
 
 // "1.5 MiB in 3 files", or "0 B in 0 files (and 2 changes to names)".
 std::string DescribeBacklog(const report::CacheStatus& status);
+
+// The first line of the origin's `nearfs status`.
+std::string Headline(const report::OriginStatus& status);
+
+// What a peer last said of its backlog, and when: "1.5 MiB in 3 files, 2s ago".
+std::string DescribeLastBacklog(const report::OriginStatus::Peer& peer, Timestamp now);
 
 // What a daemon that ended in this state has left undone, and what to do about it; nothing if all
 // is done.

@@ -3,9 +3,9 @@
 #include <fmt/format.h>
 
 #include "cli/commands.h"
+#include "cli/daemon_folder.h"
 #include "cli/output.h"
 #include "cli/places.h"
-#include "cli/site.h"
 #include "cli/units.h"
 #include "nearfs/admin.pb.h"
 #include "nearfs/store/open.h"
@@ -70,7 +70,13 @@ Status RunCheck(const CheckArguments& arguments) {
     return Fail(error.code, "found no cache in " + Show(path) + ": " + error.Message() +
                                 "; name the folder that `nearfs mount` had as --cache");
   }
-  NEARFS_ASSIGN(const auto folder, LockCacheFolder(path));
+  const auto folder = DaemonFolder::Lock(path);
+  if (!folder && folder.error().code == EBUSY) {
+    return Fail(EBUSY, "the cache folder " + Show(path) +
+                           " is in use by a mount; `nearfs unmount` it, and check it then");
+  }
+  if (!folder)
+    return Fail(folder.error().code, folder.error().Message() + "; run this as its owner");
   const Result<CheckReport> report = store::Check(path / kStoreName, arguments.repair);
   if (!report) return Fail(report.error().Within("cannot check " + Show(path)));
   arguments.json ? PrintJson(*report) : PrintText(*report);
@@ -86,6 +92,7 @@ void AddCheck(Command& nearfs) {
   command.Flag("--repair", arguments.repair,
                "Drop damaged clean data, and changes whose journal records are unreadable");
   command.Flag("--json", arguments.json, "Print JSON");
+  command.Examples({"nearfs check --cache /var/lib/nearfs/caches/far.example_7420"});
 }
 
 }  // namespace nearfs::cli

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -34,13 +35,25 @@ Reader Parsed(Target& target, Result<T> (*parse)(std::string_view)) {
   };
 }
 
+// An argument that can also be given by name: in a config file, or among the mount options.
+struct Setting {
+  enum class Kind : uint8_t { kPlain, kPath, kList, kSwitch };
+
+  Kind kind = Kind::kPlain;
+  Reader read;  // A list comes with commas, and a switch as "true" or "false".
+};
+using Settings = std::map<std::string, Setting, std::less<>>;
+
+inline constexpr int kExitFailure = 1;
+inline constexpr int kExitWrongCall = 2;
+
 // Describes a command to the parser. This is all of CLI11 that the commands see, because its
 // header takes longer to compile than any of them.
 class Command {
  public:
   // Builds the tree of commands, runs the one that is called, and reports its failure in one line.
-  // Returns the exit code: 0, 1 for a failure, or 2 for a wrong call.
-  static int Main(int argc, const char* const* argv, void (*describe)(Command nearfs));
+  // `words` are without the program's name. Returns the exit code.
+  static int Main(std::vector<std::string> words, void (*describe)(Command nearfs));
 
   Command Add(const std::string& name, const std::string& help);
 
@@ -63,6 +76,17 @@ class Command {
   void Option(const std::string& usage, Reader read, const std::string& help);
   void RequiredOption(const std::string& usage, Reader read, const std::string& help);
   void Flag(const std::string& name, bool& target, const std::string& help);
+  // Whole command lines, for the end of the help.
+  void Examples(const std::vector<std::string>& lines);
+
+  // Declares --config, which takes the names of all options and flags. Call it before they are
+  // declared: they are read in that order, and so override the file.
+  void TakeConfigFile();
+  // An argument that the file may give instead, as `key`. The command checks that one of them did.
+  void ArgumentOrKey(const std::string& name, const std::string& key, Setting setting,
+                     const std::string& help);
+  // Complete once the command has been described.
+  std::shared_ptr<const Settings> settings() const { return settings_; }
 
  private:
   using Action = std::function<Status()>;
@@ -72,6 +96,7 @@ class Command {
 
   CLI::App& app_;
   Action& chosen_;
+  std::shared_ptr<Settings> settings_ = std::make_shared<Settings>();
 };
 
 }  // namespace nearfs::cli

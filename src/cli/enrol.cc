@@ -40,6 +40,11 @@ Result<rpc::Credentials> Enrol(DaemonFolder& folder, const std::vector<rpc::Addr
     return Fail(EEXIST, "the cache folder " + place +
                             " belongs to another origin than the token; give another --cache");
   }
+  if (stored && token) {
+    // The origin uses the token only if it has removed this peer. If it is away, the link says so.
+    const Result<rpc::Credentials> rejoined = rpc::Rejoin(origins, *stored, token);
+    if (!rejoined && rejoined.error().code == EACCES) return Fail(rejoined.error());
+  }
   if (stored) return *stored;
 
   // Its files and delegations belong to the peer that it was, perhaps of another origin.

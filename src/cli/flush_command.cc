@@ -2,6 +2,7 @@
 
 #include "cli/admin_client.h"
 #include "cli/commands.h"
+#include "cli/drain.h"
 
 namespace nearfs::cli {
 namespace {
@@ -46,6 +47,7 @@ void AddFlush(Command& nearfs) {
   Command command = nearfs.Add("flush", "Wait until what has been written is safe at the origin");
   FlushArguments& arguments = command.Runs(RunFlush);
   command.Argument("PATH", Text(arguments.path), "A file, or a directory for its whole mount");
+  command.Examples({"nearfs flush /mnt/projects", "nearfs flush /mnt/projects/report.pdf"});
 }
 
 }  // namespace nearfs::cli

@@ -30,7 +30,7 @@ Sinks& TheSinks() {
   return sinks;
 }
 
-void Release(const spdlog::sink_ptr& sink) {
+void SendLogTo(const spdlog::sink_ptr& sink) {
   sink->set_pattern("%Y-%m-%d %T.%e %l: %v");
   TheSinks().outlet->set_sinks({sink});
   for (const auto& line : TheSinks().held->last_raw()) sink->log(line);
@@ -45,11 +45,11 @@ void HoldLog() {
   spdlog::flush_on(spdlog::level::trace);
 }
 
-void LogToStandardError() { Release(std::make_shared<spdlog::sinks::stderr_sink_mt>()); }
+void LogToStandardError() { SendLogTo(std::make_shared<spdlog::sinks::stderr_sink_mt>()); }
 
 Status LogToFile(const std::string& path) {
   try {
-    Release(std::make_shared<spdlog::sinks::rotating_file_sink_mt>(path, kFileBytes, 1));
+    SendLogTo(std::make_shared<spdlog::sinks::rotating_file_sink_mt>(path, kFileBytes, 1));
   } catch (const spdlog::spdlog_ex& error) {
     return Fail(EIO, "cannot write the log: " + Printable(error.what()));
   }

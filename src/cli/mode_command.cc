@@ -2,6 +2,7 @@
 
 #include "cli/admin_client.h"
 #include "cli/commands.h"
+#include "cli/drain.h"
 #include "cli/mode.h"
 #include "cli/output.h"
 
@@ -42,6 +43,7 @@ void AddMode(Command& nearfs) {
       "MODE", Parsed(arguments.mode, ParseMode),
       "write-back, or write-around to have every change at the origin at once");
   command.Flag("--json", arguments.json, "Print JSON");
+  command.Examples({"nearfs mode /mnt/projects", "nearfs mode /mnt/projects write-around"});
 }
 
 }  // namespace nearfs::cli

@@ -1,13 +1,17 @@
 #include <sys/stat.h>
 
-#include <absl/strings/str_split.h>
+#include <cstdlib>
 
 #include "cli/commands.h"
+#include "cli/export_mark.h"
 #include "cli/log.h"
+#include "cli/metrics_server.h"
 #include "cli/mode.h"
 #include "cli/mount_daemon.h"
+#include "cli/mount_options.h"
 #include "cli/mountpoint.h"
 #include "cli/places.h"
+#include "cli/text_file.h"
 #include "cli/units.h"
 #include "nearfs/fuse/mount.h"
 
@@ -18,6 +22,7 @@ struct MountArguments {
   std::string mountpoint;
   std::string cache;
   std::string token;
+  std::string token_file;
   bool foreground = false;
   MountSettings settings;
 };
@@ -56,12 +61,34 @@ Status CheckNotInOtherUse(const Path& folder) {
   return Fail(ENOTEMPTY, Show(folder) + " holds other files; give a new or empty --cache folder");
 }
 
+// Every site could read its key there, and its writes would come back to it as direct edits.
+Status CheckOutsideExports(const MountTable& mounts, const Path& folder) {
+  const std::optional<MountEntry> mount = mounts.Around(folder);
+  const std::optional<Path> around = mount ? mount->mountpoint : ExportAround(folder);
+  if (!around) return {};
+  return Fail(EINVAL, "the cache folder " + Show(folder) + " is inside the " +
+                          (mount ? "nearfs mount " : "export ") + Show(*around) +
+                          ", where other sites could read its key; give a --cache outside it");
+}
+
+Result<std::optional<rpc::Token>> FindToken(const MountArguments& arguments, const Path& folder) {
+  if (!arguments.token.empty()) return rpc::Token::Parse(arguments.token);
+  if (arguments.token_file.empty()) {
+    const char* const text = secure_getenv("NEARFS_JOIN_TOKEN");
+    if (text == nullptr || *text == '\0') return std::nullopt;
+    return rpc::Token::Parse(text);
+  }
+  const Result<std::string> text = ReadTextFile(arguments.token_file);
+  if (text) return rpc::Token::Parse(*text);
+  // Whoever removes a used token may leave its name in fstab.
+  const auto joined = rpc::KeyFolder(folder / kKeysName).Load();
+  if (text.error().code == ENOENT && joined && *joined) return std::nullopt;
+  return Fail(text.error().code, text.error().Message() + "; give --join-file a file with a token");
+}
+
 // All that can be refused without a word to the origin.
 Result<MountSettings> Prepare(const MountArguments& arguments) {
   MountSettings settings = arguments.settings;
-  if (!arguments.token.empty()) {
-    NEARFS_ASSIGN(settings.site.token, rpc::Token::Parse(arguments.token));
-  }
   NEARFS_TRY(fuse::Mount::Probe(settings.options));
 
   NEARFS_ASSIGN(const MountTable mounts, MountTable::Read());
@@ -72,10 +99,13 @@ Result<MountSettings> Prepare(const MountArguments& arguments) {
     return Fail(EINVAL, "the mount would cover its own cache folder, " +
                             Show(settings.site.folder) + "; give a --cache outside the mountpoint");
   }
+  NEARFS_TRY(CheckOutsideExports(mounts, settings.site.folder));
   NEARFS_TRY(CheckNotInOtherUse(settings.site.folder));
+  NEARFS_ASSIGN(settings.site.token, FindToken(arguments, settings.site.folder));
   // Before the cache folder is locked: until then a killed daemon may still hold it.
   NEARFS_TRY(VacateMountpoint(settings.mountpoint));
   NEARFS_TRY(CheckMountpoint(settings.mountpoint));
+  NEARFS_TRY(MetricsServer::Probe(settings.metrics));
   return settings;
 }
 
@@ -96,13 +126,26 @@ Status RunMount(const MountArguments& arguments) {
   });
 }
 
-Reader MountOptions(std::vector<std::string>& options) {
-  return [&options](std::string_view text) -> Status {
-    for (const auto option : absl::StrSplit(std::string(text), ',', absl::SkipEmpty())) {
-      options.emplace_back(option);
-    }
-    return {};
+Status CheckMountCall(const MountArguments& arguments) {
+  if (arguments.settings.site.origins.empty() || arguments.mountpoint.empty()) {
+    return Fail(EINVAL,
+                "HOST:PORT and MOUNTPOINT, or `origin` and `mountpoint` in the file, are required");
+  }
+  return {};
+}
+
+Reader OriginAddresses(MountSettings& settings) {
+  return [&settings](std::string_view text) {
+    settings.source = text;
+    return Parsed(settings.site.origins, rpc::Address::ParseList)(text);
   };
+}
+
+Result<uint64_t> ParseUploadLimit(std::string_view text) {
+  NEARFS_ASSIGN(const uint64_t rate, ParseRate(text));
+  if (rate >= cache::kMinUploadLimit || text == "0") return rate;
+  return Fail(EINVAL,
+              "must be 0 for none, or at least " + FormatSize(cache::kMinUploadLimit) + "/s");
 }
 
 Result<bool> ParseServesStale(std::string_view text) {
@@ -126,15 +169,23 @@ void AddTimings(Command& command, cache::Cache::Options& engine) {
 
 void AddMount(Command& nearfs) {
   Command command = nearfs.Add("mount", "Mount an origin's directory, with a cache on this disk");
-  MountArguments& arguments = command.Runs(RunMount);
+  MountArguments& arguments = command.Runs(RunMount, CheckMountCall);
   Site::Settings& site = arguments.settings.site;
-  command.Argument("HOST:PORT", Parsed(site.origins, rpc::Address::ParseList),
-                   "The origin; if it has several addresses, put commas between them");
-  command.Argument("MOUNTPOINT", Text(arguments.mountpoint), "An existing directory");
+  command.TakeConfigFile();
+  command.Option("-o,--options OPTIONS",
+                 MountOptions(arguments.settings.options, command.settings()),
+                 "As in fstab: ro,noexec and the like, and these flags, as in cache-size=10G");
+  command.ArgumentOrKey("HOST:PORT", "origin",
+                        {.kind = Setting::Kind::kList, .read = OriginAddresses(arguments.settings)},
+                        "The origin; put commas between several addresses");
+  command.ArgumentOrKey("MOUNTPOINT", "mountpoint",
+                        {.kind = Setting::Kind::kPath, .read = Text(arguments.mountpoint)},
+                        "An existing directory");
   command.Option("--cache DIR", Text(arguments.cache),
                  "The cache folder [/var/lib/nearfs/caches/HOST_PORT, or under ~/.local/state]");
   command.Option("--join TOKEN", Text(arguments.token),
-                 "From `nearfs peer invite`; needed only the first time");
+                 "From `nearfs peer invite`; needed only the first time [$NEARFS_JOIN_TOKEN]");
+  command.Option("--join-file FILE", Text(arguments.token_file), "Read the token from this file");
   command.Flag("--foreground", arguments.foreground, "Do not detach, and log to standard error");
   command.Option("--cache-size SIZE", Size(site.store.size_bytes, store::kMinSizeBytes),
                  "Bounds the cache folder [as before; at first 1/4 of the free space, up to 100G]");
@@ -147,9 +198,15 @@ void AddMount(Command& nearfs) {
                  "How many journals commit side by side [one for each core]");
   command.Flag("--sync-writes", site.engine.sync_writes, "Commit every change before answering");
   AddTimings(command, site.engine);
-  command.Option("-o OPTIONS", MountOptions(arguments.settings.options),
-                 "Mount options, such as ro,noexec");
+  command.Option(
+      "--upload-limit RATE", Parsed(site.engine.upload_limit_bytes_per_second, ParseUploadLimit),
+      "Slow write-back to this, such as 10MiB/s, unless another site waits for it [none]");
+  AddMetricsOption(command, arguments.settings.metrics);
   command.Option("--log-level LEVEL", SetLogLevel, "debug, info, warning or error [info]");
+  command.Examples(
+      {"nearfs mount far.example:7420 /mnt/projects --join TOKEN",
+       "nearfs mount far.example:7420 /mnt/projects --cache-size 50G --upload-limit 100Mbit",
+       "nearfs mount --config /etc/nearfs/mounts/projects.toml"});
 }
 
 }  // namespace nearfs::cli

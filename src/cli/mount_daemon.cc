@@ -9,6 +9,7 @@
 #include <spdlog/spdlog.h>
 
 #include "cli/backlog.h"
+#include "cli/metrics_server.h"
 #include "cli/mount_admin.h"
 #include "cli/mountpoint.h"
 #include "cli/places.h"
@@ -23,9 +24,11 @@ class MountDaemon {
 
   Status Start() {
     NEARFS_ASSIGN(site_, Site::Open(settings_.site, alarm_));
+    std::vector<std::string> options = settings_.options;
+    if (site_->GetStatus().read_only()) options.emplace_back("ro");
     NEARFS_ASSIGN(mount_, fuse::Mount::Start({.mountpoint = settings_.mountpoint,
-                                              .source = rpc::ToString(settings_.site.origins),
-                                              .options = settings_.options,
+                                              .source = settings_.source,
+                                              .options = std::move(options),
                                               .on_unmounted = [this] { Unmounted(); }},
                                              site_->engine()));
     NEARFS_ASSIGN(const MountTable mounts, MountTable::Read());
@@ -35,10 +38,12 @@ class MountDaemon {
 
     NEARFS_ASSIGN(const Path socket, PrepareSocketOf(*entry));
     const auto on_unmount = [this](UnmountOrder order) { Queue(std::move(order)); };
-    NEARFS_ASSIGN(admin_, rpc::AdminServer::Start(socket, MountAdmin({.settings = settings_,
-                                                                      .engine = site_->engine(),
-                                                                      .slow = slow_,
-                                                                      .on_unmount = on_unmount})));
+    const rpc::AdminServer::Handler handler = MountAdmin({.settings = settings_,
+                                                          .engine = site_->engine(),
+                                                          .slow = slow_,
+                                                          .on_unmount = on_unmount});
+    NEARFS_ASSIGN(admin_, rpc::AdminServer::Start(socket, handler));
+    NEARFS_ASSIGN(metrics_, MetricsServer::Start(settings_.metrics, handler));
     return {};
   }
 
@@ -61,6 +66,7 @@ class MountDaemon {
     mount_.reset();
     slow_.Stop();
     report::CacheStatus left = site_->Detach(hurry);
+    metrics_.reset();
     const Status closed = site_->Close();
     if (const auto leftovers = DescribeLeftovers(left, settings_.site.folder)) {
       spdlog::warn("unmounted; {}", *leftovers);
@@ -113,6 +119,7 @@ class MountDaemon {
   dev_t device_ = 0;
   ThreadPool slow_{"slow-commands", 1};
   std::unique_ptr<rpc::AdminServer> admin_;
+  std::unique_ptr<MetricsServer> metrics_;
 };
 
 }  // namespace
@@ -123,8 +130,10 @@ Status ServeMount(const MountSettings& settings, const std::function<Status()>& 
   spdlog::info("mounted {} at {}, with its cache in {}", rpc::ToString(settings.site.origins),
                Show(settings.mountpoint), Show(settings.site.folder));
   NEARFS_TRY(ready());
+  TellServiceManager("READY=1");
 
   std::optional<UnmountOrder> order = daemon.Serve();
+  TellServiceManager("STOPPING=1");
   const Result<report::CacheStatus> left = daemon.Stop(/*hurry=*/order && order->no_wait);
   if (!order) order = daemon.TakeOrder();
   for (; order; order = daemon.TakeOrder()) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -13,6 +14,9 @@ struct MountSettings {
   Site::Settings site;
   Path mountpoint;  // Resolved.
   std::vector<std::string> options;
+  // The origin's addresses as they were typed, by which `mount -a` knows a line of fstab.
+  std::string source;
+  std::optional<rpc::Address> metrics;
 };
 
 // Mounts, calls `ready`, and serves until it is unmounted or gets SIGTERM or SIGINT. If `ready`

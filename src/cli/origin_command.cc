@@ -3,6 +3,7 @@
 #include "cli/admin_client.h"
 #include "cli/commands.h"
 #include "cli/log.h"
+#include "cli/metrics_server.h"
 #include "cli/origin_daemon.h"
 #include "cli/places.h"
 
@@ -23,6 +24,11 @@ Result<Path> FindExport(const std::string& given) {
   const Error error{.code = errno};
   return Fail(error.code, "cannot export " + Show(given) + ": " + error.Message() +
                               "; name a directory that exists and that this user can read");
+}
+
+Status CheckOriginCall(const OriginArguments& arguments) {
+  if (arguments.directory.empty()) return Fail(EINVAL, "DIR, or `export` in the file, is required");
+  return {};
 }
 
 Status RunOrigin(const OriginArguments& arguments) {
@@ -56,8 +62,11 @@ void AddScrubbers(Command& command, origin::Origin::Options& engine) {
 
 void AddOrigin(Command& nearfs) {
   Command command = nearfs.Add("origin", "Serve a directory to caches, in the foreground");
-  OriginArguments& arguments = command.Runs(RunOrigin);
-  command.Argument("DIR", Text(arguments.directory), "The directory to export, as it stands");
+  OriginArguments& arguments = command.Runs(RunOrigin, CheckOriginCall);
+  command.TakeConfigFile();
+  command.ArgumentOrKey("DIR", "export",
+                        {.kind = Setting::Kind::kPath, .read = Text(arguments.directory)},
+                        "The directory to export, as it stands");
   command.Option("--listen HOST:PORT", Parsed(arguments.settings.listen, rpc::Address::Parse),
                  "Where to listen [every address, port 7420]");
   AddStateOption(command, arguments.state);
@@ -65,7 +74,10 @@ void AddOrigin(Command& nearfs) {
                  Time(arguments.settings.engine.lease, origin::kMinLease, origin::kMaxLease),
                  "How long a site that is cut off may serve what it has read [30s]");
   AddScrubbers(command, arguments.settings.engine);
+  AddMetricsOption(command, arguments.settings.metrics);
   command.Option("--log-level LEVEL", SetLogLevel, "debug, info, warning or error [info]");
+  command.Examples(
+      {"nearfs origin /srv/projects", "nearfs origin --config /etc/nearfs/origin.toml"});
 }
 
 }  // namespace nearfs::cli

@@ -6,7 +6,9 @@
 #include <spdlog/spdlog.h>
 
 #include "cli/daemon_folder.h"
+#include "cli/export_mark.h"
 #include "cli/log.h"
+#include "cli/metrics_server.h"
 #include "cli/origin_admin.h"
 #include "cli/places.h"
 #include "cli/process.h"
@@ -39,6 +41,7 @@ class OriginDaemon {
   explicit OriginDaemon(const OriginSettings& settings) : settings_(settings) {}
 
   ~OriginDaemon() {
+    metrics_.reset();
     admin_.reset();
     server_.reset();
     events_.Stop();
@@ -50,6 +53,7 @@ class OriginDaemon {
     // Before the engine opens, which may write in the export.
     const Status free = rpc::CheckCanListen(settings_.listen);
     if (!free) return CannotListen(settings_.listen, free.error());
+    NEARFS_TRY(MetricsServer::Probe(settings_.metrics));
 
     NEARFS_TRY(OpenState());
     NEARFS_ASSIGN(engine_, origin::Origin::Open(
@@ -60,13 +64,17 @@ class OriginDaemon {
                                 .disk = disk_,
                                 .on_failure = [this](Error error) { Failed(std::move(error)); }}));
     folder_->Keep();
+    export_mark_ = MarkAsExport(settings_.engine.export_path);
+    // A crash may have come in the middle of a removal.
+    for (const origin::Peer& peer : peers_->List()) {
+      if (peer.removed) engine_->Expel(peer.id, [](const report::XldList&) {});
+    }
 
-    // The local socket first: whoever sees the port open may ask for a token at once.
-    NEARFS_ASSIGN(admin_, rpc::AdminServer::Start(settings_.state / kSocketName,
-                                                  OriginAdmin({.settings = settings_,
-                                                               .engine = *engine_,
-                                                               .peers = *peers_,
-                                                               .authority = *authority_})));
+    // The port comes last: whoever sees it open may ask for a token at once.
+    const rpc::AdminServer::Handler handler = OriginAdmin(
+        {.settings = settings_, .engine = *engine_, .peers = *peers_, .authority = *authority_});
+    NEARFS_ASSIGN(admin_, rpc::AdminServer::Start(settings_.state / kSocketName, handler));
+    NEARFS_ASSIGN(metrics_, MetricsServer::Start(settings_.metrics, handler));
     auto server = rpc::Server::Start(
         settings_.listen, {.authority = *authority_, .peers = *peers_, .endpoint = *engine_});
     if (!server) return CannotListen(settings_.listen, server.error());
@@ -103,6 +111,7 @@ class OriginDaemon {
   std::optional<Error> failure_ ABSL_GUARDED_BY(mutex_);
 
   std::unique_ptr<DaemonFolder> folder_;
+  UniqueFd export_mark_;
   std::optional<rpc::Authority> authority_;
   std::unique_ptr<Database> database_;
   std::unique_ptr<origin::Peers> peers_;
@@ -110,6 +119,7 @@ class OriginDaemon {
   ThreadPool disk_{"disk", kDiskThreads};
   std::unique_ptr<origin::Origin> engine_;
   std::unique_ptr<rpc::AdminServer> admin_;
+  std::unique_ptr<MetricsServer> metrics_;
   std::unique_ptr<rpc::Server> server_;
 };
 
@@ -121,6 +131,7 @@ Status ServeOrigin(const OriginSettings& settings) {
   LogToStandardError();
   spdlog::info("serving {} on {}, with its state in {}", Show(settings.engine.export_path),
                settings.listen.ToString(), Show(settings.state));
+  TellServiceManager("READY=1");
   NEARFS_TRY(daemon.AwaitEnd());
   spdlog::info("stopping");
   return {};

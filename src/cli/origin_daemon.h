@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "cli/mount_table.h"
 #include "nearfs/base/result.h"
 #include "nearfs/origin/origin.h"
@@ -11,6 +13,7 @@ struct OriginSettings {
   origin::Origin::Options engine;
   rpc::Address listen{.host = "0.0.0.0"};  // To gRPC this means IPv6 too.
   Path state;
+  std::optional<rpc::Address> metrics;
 };
 
 // Builds an origin from its parts, and serves until SIGTERM, SIGINT or a failure of its database.

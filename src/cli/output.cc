@@ -93,10 +93,10 @@ void PrintTable(const std::vector<std::vector<std::string>>& rows) {
   }
 }
 
-std::string ToJson(std::initializer_list<const Message*> messages) {
+std::string ToJson(std::initializer_list<const Message*> messages, Layout layout) {
   Json object = Json::object();
   for (const Message* message : messages) object.update(ObjectOf(*message));
-  return object.dump(2);
+  return object.dump(layout == Layout::kIndented ? 2 : -1);
 }
 
 }  // namespace nearfs::cli

@@ -6,6 +6,7 @@
 #include <functional>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "nearfs/base/clock.h"
@@ -16,6 +17,9 @@ namespace nearfs::cli {
 
 // Ignores SIGPIPE, and takes as many descriptors as the hard limit allows.
 void PrepareProcess();
+
+// Sends systemd a state such as "READY=1", if it has started us and wants to know.
+void TellServiceManager(std::string_view state);
 
 // What a daemon's main thread waits on: SIGTERM, SIGINT, or another thread.
 class Alarm {

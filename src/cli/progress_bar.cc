@@ -8,6 +8,7 @@
 
 #include <fmt/format.h>
 
+#include "cli/output.h"
 #include "cli/units.h"
 
 namespace nearfs::cli {
@@ -15,30 +16,38 @@ namespace {
 
 constexpr const char* kWipeLine = "\r\x1b[K";
 constexpr int kWidth = 30;
+constexpr Duration kLogInterval = std::chrono::seconds(5);
 
 }  // namespace
 
-ProgressBar::ProgressBar(uint64_t total_bytes)
-    : total_bytes_(total_bytes),
+ProgressBar::ProgressBar(uint64_t total, Format format)
+    : total_(total),
+      format_(format),
       start_(SystemClock().Now()),
-      visible_(isatty(STDERR_FILENO) == 1) {}
+      on_terminal_(isatty(STDERR_FILENO) == 1) {}
 
 ProgressBar::~ProgressBar() {
-  if (visible_) std::fputs(kWipeLine, stderr);
+  if (on_terminal_) std::fputs(kWipeLine, stderr);
 }
 
-void ProgressBar::Show(uint64_t done_bytes) const {
-  if (!visible_ || total_bytes_ == 0) return;
-  const double done =
-      std::min(1.0, static_cast<double>(done_bytes) / static_cast<double>(total_bytes_));
-  std::string line = fmt::format("{}[{:<{}}] {} of {}", kWipeLine,
-                                 std::string(static_cast<size_t>(done * kWidth), '#'), kWidth,
-                                 FormatSize(done_bytes), FormatSize(total_bytes_));
-  if (done > 0.01) {
-    const auto left = (SystemClock().Now() - start_) * (1 - done) / done;
-    line += ", " + FormatDuration(std::chrono::ceil<std::chrono::seconds>(left)) + " left";
+void ProgressBar::Show(uint64_t done) {
+  if (total_ == 0) return;
+  done = std::min(done, total_);
+  const Instant now = SystemClock().Now();
+  const double share = static_cast<double>(done) / static_cast<double>(total_);
+  std::string text = format_(done) + " of " + format_(total_);
+  if (done > 0) {
+    const auto left = std::min((now - start_) * (1 - share) / share, 1.0 * Duration::max() / 2);
+    text += ", " + FormatDuration(std::chrono::ceil<std::chrono::seconds>(left)) + " left";
   }
-  std::fputs(line.c_str(), stderr);
+  if (on_terminal_) {
+    const std::string filled(static_cast<size_t>(share * kWidth), '#');
+    std::fputs(fmt::format("{}[{:<{}}] {}", kWipeLine, filled, kWidth, text).c_str(), stderr);
+  } else if (now - logged_at_ >= kLogInterval && done > logged_) {
+    Remark(text);
+    logged_at_ = now;
+    logged_ = done;
+  }
 }
 
 }  // namespace nearfs::cli

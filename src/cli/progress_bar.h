@@ -1,25 +1,32 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 
 #include "nearfs/base/clock.h"
 
 namespace nearfs::cli {
 
-// One line on standard error, if that is a terminal. It is wiped at the end.
+// How far some work has come, and how long the rest should take, on standard error. On a terminal
+// it is one line, which is wiped at the end. Elsewhere it is a line every 5 s while the work moves.
 class ProgressBar {
  public:
-  explicit ProgressBar(uint64_t total_bytes);
+  using Format = std::string (*)(uint64_t amount);
+
+  ProgressBar(uint64_t total, Format format);
   ~ProgressBar();
   ProgressBar(const ProgressBar&) = delete;
   ProgressBar& operator=(const ProgressBar&) = delete;
 
-  void Show(uint64_t done_bytes) const;
+  void Show(uint64_t done);
 
  private:
-  const uint64_t total_bytes_;
+  const uint64_t total_;
+  const Format format_;
   const Instant start_;
-  const bool visible_;
+  const bool on_terminal_;
+  Instant logged_at_ = start_;
+  uint64_t logged_ = 0;
 };
 
 }  // namespace nearfs::cli

@@ -1,5 +1,3 @@
-#include <unistd.h>
-
 #include <fmt/format.h>
 
 #include "cli/admin_client.h"
@@ -89,12 +87,14 @@ Status Export(const SalvageArguments& arguments) {
 
 Status Discard(const SalvageArguments& arguments) {
   NEARFS_ASSIGN(const Location location, Locate(arguments.mountpoint));
-  if (!arguments.yes && !arguments.json && isatty(STDIN_FILENO) != 0) {
+  if (!arguments.yes) {
     NEARFS_ASSIGN(const report::SalvageList list, AskForList(location.mount));
-    if (PrintJsonOrNothing(arguments, list)) return {};
-    PrintItems(list);
-    if (!Confirm("Discard these changes for good?")) {
-      return Fail(ECANCELED, "nothing was discarded; `nearfs salvage export` makes a copy");
+    if (list.items().empty() && PrintJsonOrNothing(arguments, list)) return {};
+    if (!arguments.json) PrintItems(list);
+    if (!Confirm("Discard the changes to " + Count(list.items_size(), "file") + " for good?")) {
+      return Fail(ECANCELED,
+                  "nothing was discarded; `nearfs salvage export` makes a copy, and then answer "
+                  "yes or add --yes");
     }
   }
   admin::Request request;
@@ -125,7 +125,12 @@ void AddSalvage(Command& nearfs) {
   copy.Argument("DIR", Text(Describe(copy, Export).folder), "Outside the mount; made if need be");
 
   Command discard = salvage.Add("discard", "Drop it for good");
-  discard.Flag("--yes", Describe(discard, Discard).yes, "Do not ask, even at a terminal");
+  discard.Flag("--yes", Describe(discard, Discard).yes, "Do not ask");
+
+  const std::vector<std::string> examples = {"nearfs salvage list /mnt/projects",
+                                             "nearfs salvage export /mnt/projects ~/rescued",
+                                             "nearfs salvage discard /mnt/projects"};
+  for (Command* command : {&salvage, &list, &copy, &discard}) command->Examples(examples);
 }
 
 }  // namespace nearfs::cli

@@ -33,8 +33,6 @@ bool Arrives(const std::future<Status>& result) {
   return result.wait_for(kPollInterval) == std::future_status::ready;
 }
 
-}  // namespace
-
 Result<std::unique_ptr<DaemonFolder>> LockCacheFolder(const Path& path) {
   auto folder = DaemonFolder::Lock(path);
   if (folder) return folder;
@@ -46,6 +44,8 @@ Result<std::unique_ptr<DaemonFolder>> LockCacheFolder(const Path& path) {
                          "unmount that or wait for it, or give another --cache");
 }
 
+}  // namespace
+
 Result<std::unique_ptr<Site>> Site::Open(const Settings& settings, Alarm& alarm) {
   std::unique_ptr<Site> site(new Site(alarm));
   NEARFS_ASSIGN(site->folder_, LockCacheFolder(settings.folder));
@@ -56,8 +56,9 @@ Result<std::unique_ptr<Site>> Site::Open(const Settings& settings, Alarm& alarm)
                                                                     .clock = SystemClock(),
                                                                     .events = site->events_,
                                                                     .disk = site->disk_}));
-  site->link_ =
-      rpc::Dialer::Start(settings.origins, std::move(credentials), site->engine_->endpoint());
+  site->link_ = rpc::Dialer::Start(settings.origins, credentials, site->engine_->endpoint());
+  site->renewer_.emplace(settings.origins, std::move(credentials),
+                         std::bind_front(&Site::UseCredentials, site.get()));
   NEARFS_TRY(site->AwaitAttached(settings.engine.offline_stale));
   return site;
 }
@@ -77,6 +78,11 @@ Status Site::OpenStore(store::Options options) {
   if (error.code == EUCLEAN) error.cause += "; run `nearfs check --repair --cache " + place + "`";
   if (error.code == ENOSPC) error.cause += "; check --cache-size and the disk's free space";
   return Fail(std::move(error));
+}
+
+Status Site::UseCredentials(const rpc::Credentials& credentials) {
+  link_->SetCredentials(credentials);  // Even if the disk is full.
+  return rpc::KeyFolder(folder_->path() / kKeysName).Save(credentials);
 }
 
 Status Site::AwaitAttached(bool may_stay_offline) {
@@ -122,6 +128,7 @@ Status Site::Close() {
 }
 
 void Site::StopEngine() {
+  renewer_.reset();
   link_.reset();
   events_.Stop();
   disk_.Stop();

@@ -10,6 +10,7 @@
 #include "nearfs/cache/cache.h"
 #include "nearfs/rpc/address.h"
 #include "nearfs/rpc/dialer.h"
+#include "nearfs/rpc/renewer.h"
 #include "nearfs/rpc/token.h"
 #include "nearfs/store/open.h"
 
@@ -33,6 +34,7 @@ class Site {
   ~Site();
 
   cache::Cache& engine() { return *engine_; }
+  report::CacheStatus GetStatus();
 
   // Writes back and returns every delegation, for as long as that makes progress or, in a hurry,
   // for a moment. Returns what is left. The file system must be out of use.
@@ -46,7 +48,7 @@ class Site {
 
   Status OpenStore(store::Options options);
   Status AwaitAttached(bool may_stay_offline);
-  report::CacheStatus GetStatus();
+  Status UseCredentials(const rpc::Credentials& credentials);
   void StopEngine();
 
   Alarm& alarm_;
@@ -56,9 +58,7 @@ class Site {
   ThreadPool disk_{"disk", 4};
   std::unique_ptr<cache::Cache> engine_;
   std::unique_ptr<rpc::Dialer> link_;
+  std::optional<rpc::Renewer> renewer_;
 };
-
-// With the message for a folder that a mount has.
-Result<std::unique_ptr<DaemonFolder>> LockCacheFolder(const Path& path);
 
 }  // namespace nearfs::cli

@@ -32,6 +32,8 @@ constexpr auto kOtherSizes = std::to_array<Unit>({{"", 1},
                                                   {"MB", 1e6},
                                                   {"GB", 1e9},
                                                   {"TB", 1e12}});
+constexpr auto kBitRates =
+    std::to_array<Unit>({{"kbit", 1e3 / 8}, {"Mbit", 1e6 / 8}, {"Gbit", 1e9 / 8}});
 constexpr auto kTimes =
     std::to_array<Unit>({{"ms", 1e6}, {"s", 1e9}, {"m", 60e9}, {"h", 3600e9}, {"d", 86400e9}});
 
@@ -61,6 +63,14 @@ Result<uint64_t> ParseSize(std::string_view text) {
   if (const auto bytes = ParseIn(kBinarySizes, text)) return *bytes;
   if (const auto bytes = ParseIn(kOtherSizes, text)) return *bytes;
   return Fail(EINVAL, "'" + Printable(text) + "' is not a size such as 10G or 512MiB");
+}
+
+Result<uint64_t> ParseRate(std::string_view text) {
+  const std::string_view amount = text.substr(0, text.size() - (text.ends_with("/s") ? 2 : 0));
+  // "Mb" means bits to most who write it of a link, and would be read as bytes.
+  if (const auto bytes = ParseSize(amount); bytes && !amount.ends_with('b')) return *bytes;
+  if (const auto bytes = ParseIn(kBitRates, amount)) return *bytes;
+  return Fail(EINVAL, "'" + Printable(text) + "' is not a rate such as 10MiB/s or 100Mbit");
 }
 
 Result<Duration> ParseDuration(std::string_view text) {

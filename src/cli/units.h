@@ -13,6 +13,9 @@ namespace nearfs::cli {
 // "10G", "1.5GiB", "500MB", "4096". K and KiB are 1024 bytes, KB is 1000, and so on up to T.
 Result<uint64_t> ParseSize(std::string_view text);
 
+// In bytes a second: a size, perhaps with "/s", or "100Mbit" and the like, in powers of 1000.
+Result<uint64_t> ParseRate(std::string_view text);
+
 // "250ms", "30s", "5m", "1.5h", "2d". The unit is required.
 Result<Duration> ParseDuration(std::string_view text);
 

@@ -1,6 +1,7 @@
 #include "cli/admin_client.h"
 #include "cli/backlog.h"
 #include "cli/commands.h"
+#include "cli/drain.h"
 #include "cli/mountpoint.h"
 #include "cli/output.h"
 #include "cli/process.h"
@@ -14,23 +15,6 @@ struct UnmountArguments {
   std::string mountpoint;
   bool no_wait = false;
 };
-
-// Flushes while the mount is still there, so that an unmount that is interrupted changes nothing.
-// The inner result says why not all could be written back.
-Result<Status> Drain(const MountEntry& mount) {
-  NEARFS_ASSIGN(rpc::AdminCall flush, CallMount(mount, FlushRequest(kRootId)));
-  Patience patience(SystemClock().Now());
-  while (!flush.Await(250ms)) {
-    NEARFS_ASSIGN(const admin::Response response, AskMount(mount, StatusRequest()));
-    const report::CacheStatus& status = response.cache_status();
-    if (patience.HasRunOut(status, SystemClock().Now())) {
-      return Status(Fail(ETIMEDOUT, status.connected() ? "write-back makes no progress"
-                                                       : "the origin is unreachable"));
-    }
-  }
-  const Result<admin::Response> flushed = flush.Receive();
-  return flushed ? Status() : Fail(flushed.error());
-}
 
 Result<admin::Response> EndDaemon(const MountEntry& mount, bool no_wait) {
   admin::Request request;
@@ -60,6 +44,7 @@ Status RunUnmount(const UnmountArguments& arguments) {
 
   // A daemon that is stuck is reported here. The last request can have no time limit.
   NEARFS_TRY(AskMount(mount, StatusRequest()));
+  // While the mount is still there, so that an unmount that is interrupted changes nothing.
   Status drained;
   if (!arguments.no_wait) {
     NEARFS_ASSIGN(drained, Drain(mount));
@@ -84,6 +69,7 @@ void AddUnmount(Command& nearfs) {
   UnmountArguments& arguments = command.Runs(RunUnmount);
   command.Argument("MOUNTPOINT", Text(arguments.mountpoint), "The mount to end");
   command.Flag("--no-wait", arguments.no_wait, "Leave pending data for the next mount to deliver");
+  command.Examples({"nearfs unmount /mnt/projects"});
 }
 
 }  // namespace nearfs::cli

@@ -57,7 +57,7 @@ Status ReadAll(const Selection& selection) {
   std::vector<std::jthread> readers;
   readers.reserve(kReaders);
   for (int i = 0; i < kReaders; ++i) readers.emplace_back(read);
-  for (ProgressBar bar(selection.bytes); running > 0; bar.Show(done_bytes)) {
+  for (ProgressBar bar(selection.bytes, FormatSize); running > 0; bar.Show(done_bytes)) {
     std::this_thread::sleep_for(std::chrono::milliseconds(50));
   }
   readers.clear();
@@ -103,11 +103,13 @@ void AddWarm(Command& nearfs) {
   WarmArguments& arguments = command.Runs(Warm);
   command.Arguments("PATH", arguments.paths, "Files and directories of one mount");
   command.Flag("--pin", arguments.pin, "Keep them cached until `nearfs evict`");
+  command.Examples({"nearfs warm /mnt/projects/thesis --pin"});
 }
 
 void AddEvict(Command& nearfs) {
   Command command = nearfs.Add("evict", "Drop the clean data of files and trees, and their pins");
   command.Arguments("PATH", command.Runs(Evict).paths, "Files and directories of one mount");
+  command.Examples({"nearfs evict /mnt/projects/thesis"});
 }
 
 }  // namespace nearfs::cli

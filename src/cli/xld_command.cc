@@ -7,6 +7,7 @@
 #include "cli/confirm.h"
 #include "cli/output.h"
 #include "cli/places.h"
+#include "cli/reports.h"
 #include "cli/units.h"
 #include "nearfs/base/text.h"
 
@@ -39,12 +40,9 @@ void PrintXlds(const report::XldList& list) {
 
 Status ListXlds(const ListXldsArguments& arguments) {
   admin::Request request;
-  request.mutable_list_xlds();
+  request.mutable_list_xlds()->set_peer(arguments.peer);
   NEARFS_ASSIGN(const admin::Response response, AskOrigin(arguments.state, request));
-  report::XldList list;
-  for (const auto& xld : response.xlds().xlds()) {
-    if (arguments.peer.empty() || xld.peer() == arguments.peer) *list.add_xlds() = xld;
-  }
+  const report::XldList& list = response.xlds();
   arguments.json ? Print(ToJson({&list})) : PrintXlds(list);
   return {};
 }
@@ -55,6 +53,7 @@ void AddListXlds(Command& xld) {
   command.Option("--peer NAME", Text(arguments.peer), "Only what this site holds");
   AddStateOption(command, arguments.state);
   command.Flag("--json", arguments.json, "Print JSON");
+  command.Examples({"nearfs xld list --peer paris"});
 }
 
 Status CheckSelection(const RevokeArguments& arguments) {
@@ -83,13 +82,14 @@ Status Revoke(const RevokeArguments& arguments) {
     Print("No XLD matches, so there is nothing to revoke.");
     return {};
   }
+  NEARFS_ASSIGN(const admin::Response status, AskOrigin(arguments.state, StatusRequest()));
   PrintXlds(at_risk);
+  Print("");
+  PrintLastBacklogs(status.origin_status(), at_risk);
   Print(
-      "\nAt risk: changes to these files that only their holder has. Other sites will go on from "
-      "the\n"
-      "origin's older copy. When the holder is back, its changes are applied if nobody has "
-      "touched\n"
-      "the file since, and are otherwise kept there for `nearfs salvage`.");
+      "At risk: changes to these files that only their holder has. Other sites will go on\n"
+      "from the origin's older copy. When the holder is back, its changes are applied if nobody\n"
+      "has touched the file since, and are otherwise kept there for `nearfs salvage`.");
   if (!arguments.yes && !Confirm("Revoke " + Count(at_risk.xlds_size(), "XLD") + "?")) {
     return Fail(ECANCELED, "nothing was revoked; answer yes, or add --yes");
   }
@@ -111,6 +111,7 @@ void AddRevoke(Command& xld) {
                            "A file, or all below a directory; relative to the export");
   command.Option("--peer NAME", Text(arguments.peer), "All that this site holds");
   command.Flag("--yes", arguments.yes, "Do not ask");
+  command.Examples({"nearfs xld revoke reports/q3.ods", "nearfs xld revoke --peer paris --yes"});
   AddStateOption(command, arguments.state);
 }
 
@@ -120,6 +121,7 @@ void AddXld(Command& nearfs) {
   Command xld = nearfs.Add("xld", "Show or take back the files that sites hold exclusively");
   AddListXlds(xld);
   AddRevoke(xld);
+  xld.Examples({"nearfs xld list", "nearfs xld revoke reports/q3.ods"});
 }
 
 }  // namespace nearfs::cli

@@ -1,3 +1,3 @@
 nearfs_test(cli
-  SOURCES folders_test.cc report_test.cc
+  SOURCES config_test.cc folders_test.cc report_test.cc
   LIBRARIES nearfs_cli)

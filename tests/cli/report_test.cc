@@ -23,6 +23,13 @@ TEST(UnitsTest, Sizes) {
   EXPECT_EQ(FormatSize(3U << 19), "1.5 MiB");
 }
 
+TEST(UnitsTest, Rates) {
+  EXPECT_EQ(ParseRate("10M").value(), 10U << 20);
+  EXPECT_EQ(ParseRate("10MB/s").value(), 10'000'000U);
+  EXPECT_EQ(ParseRate("100Mbit/s").value(), 12'500'000U);
+  for (const char* bad : {"", "/s", "10Mb", "10Mbps", "10M/m"}) EXPECT_FALSE(ParseRate(bad)) << bad;
+}
+
 TEST(UnitsTest, Times) {
   EXPECT_EQ(ParseDuration("250ms").value(), 250ms);
   EXPECT_EQ(ParseDuration("0.1s").value(), 100ms);
@@ -68,6 +75,18 @@ TEST(BacklogTest, NamesAloneArePendingAndTheirDeliveryIsProgress) {
   EXPECT_FALSE(patience.HasRunOut(status, now));
   status.set_pending_names(1);
   EXPECT_FALSE(patience.HasRunOut(status, now + Patience::kWithoutProgress));
+}
+
+TEST(BacklogTest, TheOriginTellsFilesFromDirectoriesAndKnowsOfSalvage) {
+  report::OriginStatus status;
+  report::OriginStatus::Peer& peer = *status.add_peers();
+  EXPECT_EQ(Headline(status), "All data is at the origin.");
+  EXPECT_EQ(DescribeLastBacklog(peer, {}), "unknown");
+  peer.set_salvaged_files(1);
+  EXPECT_EQ(Headline(status), "Sites have changes to 1 file in salvage.");
+  peer.set_xlds(3);
+  peer.set_directory_xlds(2);
+  EXPECT_THAT(Headline(status), HasSubstr("newer data for 1 file and names in 2 directories;"));
 }
 
 TEST(PatienceTest, LastsWhileWriteBackMovesButNotWhileOnlyTheBacklogGrows) {

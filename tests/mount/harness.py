@@ -197,6 +197,7 @@ class Origin(Daemon):
     def restart(self):
         """As after a crash."""
         self.kill()
+        self.process.wait(30)  # Until its last thread has ended, its port still accepts.
         self.start()
 
     def run(self, *argv, **options):

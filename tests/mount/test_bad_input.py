@@ -33,6 +33,17 @@ def new_site(origin):
 @pytest.mark.parametrize("argv, saying", [
     ((), "command is required"),
     (("frobnicate",), "frobnicate"),
+    (("umount", "dir"), "did you mean `unmount`?"),
+    (("peer", "lst"), "did you mean `list`?"),
+    (("status", "--wach"), "did you mean `--watch`?"),
+    (("origin",), "DIR"),
+    (("mount", "127.0.0.1:1"), "MOUNTPOINT"),
+    (("mount", "127.0.0.1:1", "dir", "--upload-limit", "1K"), "at least 64 KiB/s"),
+    (("mount", "127.0.0.1:1", "dir", "--upload-limit", "10Mb/s"), "not a rate"),
+    (("mount", "127.0.0.1:1", "dir", "--metrics", "127.0.0.1"), "needs a host and a port"),
+    (("mount", "127.0.0.1:1", "dir", "-o", "ro,cache-size=big"), "cache-size: 'big' is not a size"),
+    (("mount", "127.0.0.1:1", "dir", "-o", "remount"), "cannot remount"),
+    (("origin", "--config", "missing.toml"), "missing.toml: No such file"),
     (("peer",), "nearfs peer --help"),
     (("flush",), "PATH"),
     (("flush", "one", "two\nlines"), r"two\x0alines"),
@@ -125,6 +136,23 @@ def test_a_cache_folder_under_the_mountpoint(new_site, refuse):
     assert os.listdir(new_site) == []
 
 
+def test_a_cache_folder_inside_the_export(cluster, origin, a, new_site, refuse):
+    (cluster.scratch / "alias").symlink_to(origin.export)
+    for folder, saying in ((cluster.scratch / "alias", "inside the export"), (a, "nearfs mount")):
+        refuse(*new_site.mount_command("--join", new_site.token, "--cache", folder / "deep/cache"),
+               saying=saying)
+    assert os.listdir(origin.export) == []
+
+
+def test_a_metrics_port_in_use(origin, new_site, refuse):
+    refuse(*new_site.mount_command("--join", new_site.token, "--metrics", origin.address),
+           saying="cannot serve metrics")
+
+
+def test_no_such_token_file(cluster, new_site, refuse):
+    refuse(*new_site.mount_command("--join-file", cluster.scratch / "token"), saying="No such file")
+
+
 def test_a_cache_folder_that_holds_other_files(cluster, new_site, refuse):
     home = cluster.scratch / "home"
     home.mkdir()
@@ -158,7 +186,7 @@ def test_an_unreachable_origin_at_a_later_mount(origin, a, refuse):
 
 def test_a_cache_folder_in_use(a, new_site, refuse):
     refuse(*new_site.mount_command("--join", new_site.token, "--cache", a.cache), saying="in use")
-    refuse("check", "--cache", a.cache, saying="in use")
+    refuse("check", "--cache", a.cache, saying="`nearfs unmount` it, and check it then")
     (a / "file").write_text("undisturbed")
     a.flush()
 

@@ -114,7 +114,9 @@ def test_xld_list_escapes_names_and_picks_a_peer(origin):
         held = [(xld["peer"], xld["path"], xld["file"]) for xld in origin.xlds()]
         assert ("a", r"new\x0aline\xff", os.fstat(file.fileno()).st_ino) in held
         assert r"new\x0aline\xff" in origin.run("xld", "list", "--peer", "a").stdout
+        origin.site("b")
         assert origin.json("xld", "list", "--peer", "b") == {"xlds": []}
+        assert_refused(origin.run("xld", "list", "--peer", "c", check=False), "no peer is called c")
 
 
 def test_commands_find_a_mount_by_any_path_and_from_any_network(cluster, origin):

@@ -83,7 +83,10 @@ def test_cut_wait_revoke_heal_and_salvage(cluster, origin, a, b):
     assert "whole  d/f" in cluster.run("salvage", "export", a, rescued).stdout
     assert (rescued / "d/f").read_text() == "written at a"
 
-    assert "d/f" in cluster.run("salvage", "discard", a).stdout
+    for flags in ((), ("--json",)):
+        unasked = cluster.run("salvage", "discard", a, *flags, check=False)
+        assert unasked.returncode == 1 and "--yes" in unasked.stderr and a.salvage()
+    assert "d/f" in cluster.run("salvage", "discard", a, "--yes").stdout
     a.remount()
     assert cluster.run("salvage", "list", a).stdout == "Nothing is in salvage.\n"
     assert cluster.run("status", a).stdout.startswith("All data is at the origin.\n")
