@@ -3,6 +3,7 @@
 #include <gmock/gmock.h>
 
 #include "rpc/fixture.h"
+#include "rpc/join_limiter.h"
 
 namespace nearfs::rpc {
 namespace {
@@ -87,9 +88,10 @@ TEST(KeysTest, AFolderKeepsItsKeyAndNoticesAWrongOne) {
 }
 
 struct SetClock final : Clock {
-  Instant Now() const override { return {}; }
+  Instant Now() const override { return now; }
   Timestamp WallTime() const override { return time; }
   Timestamp time{.seconds = 1000};
+  Instant now;
 };
 
 TEST(PeersTest, InvitationsExpireAndIdsStayFreshAcrossRestarts) {
@@ -111,6 +113,47 @@ TEST(PeersTest, InvitationsExpireAndIdsStayFreshAcrossRestarts) {
   EXPECT_THAT(peers->Join("three", "key").error().cause, HasSubstr("expired"));
   EXPECT_TRUE(peers->OpenInvitations().value().empty());
   EXPECT_EQ(peers->Join("one", "key").value().id, first) << "a lost answer can still be had";
+}
+
+TEST(JoinTest, OnlyAKeyThatHasJoinedGetsANewCertificate) {
+  Host host;
+  Credentials credentials = host.Admit("paris");
+  const Credentials renewed = Rejoin({host.address}, credentials, std::nullopt).value();
+  EXPECT_NE(renewed.certificate, credentials.certificate);
+  EXPECT_EQ(PublicKeyIn(renewed.certificate), PublicKeyIn(credentials.certificate));
+
+  ASSERT_TRUE(host.peers->Remove("paris", std::nullopt));
+  ExpectRefusal(Rejoin({host.address}, credentials, std::nullopt), "does not know this token");
+  // An old cache folder must not become a new peer: its ids would mean other files.
+  credentials.private_key = NewPrivateKey();
+  ExpectRefusal(Rejoin({host.address}, credentials, host.Invite("paris")), "new --cache folder");
+}
+
+TEST(JoinTest, GuessesAreCutShort) {
+  Host host;
+  const std::string key = NewPrivateKey();
+  const auto guess = [&] {
+    return Join(host.address, Token::For(host.authority.public_key()), key);
+  };
+  int guesses = 0;
+  while (guess().error().code == EACCES) ASSERT_LT(++guesses, 1000);
+  EXPECT_GE(guesses, JoinLimiter::kFreeFailures);
+}
+
+TEST(JoinLimiterTest, CountsFailuresByHostAndForgetsThem) {
+  SetClock clock;
+  JoinLimiter limiter(clock);
+  for (int i = 0; i < JoinLimiter::kFreeFailures; ++i) {
+    for (const bool joined : {true, false}) {
+      ASSERT_TRUE(limiter.Begin("one:" + std::to_string(i)));
+      limiter.End("one:" + std::to_string(i), joined);
+    }
+  }
+  EXPECT_THAT(limiter.Begin("one:99").error().cause, HasSubstr("from this address"));
+  for (int i = 1; i < JoinLimiter::kMaxWaiting; ++i) ASSERT_TRUE(limiter.Begin("other:1"));
+  clock.now += JoinLimiter::kFailureCost;
+  EXPECT_TRUE(limiter.Begin("one:99"));
+  EXPECT_THAT(limiter.Begin("third:1").error().cause, HasSubstr("too many sites"));
 }
 
 TEST(AddressTest, Parses) {

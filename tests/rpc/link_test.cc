@@ -158,6 +158,27 @@ TEST_F(LinkTest, RefusesACertificateThatIsNotInTheRegister) {
   EXPECT_THAT(ExpectNoConnection().cause, HasSubstr("no longer one of its peers"));
 }
 
+TEST_F(LinkTest, TellsARemovedPeerSo) {
+  const Credentials credentials = host.Admit("paris");
+  ASSERT_TRUE(host.peers->Remove("paris", std::nullopt));
+  Dial(credentials);
+  EXPECT_EQ(ExpectNoConnection().code, kPeerRemoved);
+}
+
+TEST_F(LinkTest, LimitsThePeersConnectionsAndNoOneElses) {
+  const Credentials credentials = host.Admit("greedy");
+  std::deque<FakeCache> caches(Server::kMaxConnectionsPerPeer + 1);
+  std::vector<std::unique_ptr<Dialer>> dialers;
+  for (FakeCache& one : caches) {
+    dialers.push_back(Dialer::Start({host.address}, credentials, one));
+    if (&one == &caches.back()) break;
+    one.opens.Take();
+    host.engine.opens.Take();
+  }
+  EXPECT_THAT(caches.back().failures.Take().cause, HasSubstr("too many connections"));
+  Connect();
+}
+
 TEST_F(LinkTest, DoesNotTrustAnotherOrigin) {
   Dial(Host().Admit("paris"));
   const Error why = ExpectNoConnection();
