@@ -13,6 +13,7 @@ include(cmake/Parts.cmake)
 foreach(part base model store origin cache fuse rpc cli)
   add_subdirectory(src/${part})
 endforeach()
+add_subdirectory(packaging)
 
 if(NEARFS_TESTS)
   enable_testing()
