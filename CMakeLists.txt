@@ -10,7 +10,7 @@ include(cmake/Dependencies.cmake)
 include(cmake/Parts.cmake)
 
 # From the bottom layer up.
-foreach(part base model store origin cache fuse rpc cli)
+foreach(part base ssd model store origin cache fuse rpc cli)
   add_subdirectory(src/${part})
 endforeach()
 add_subdirectory(packaging)
