@@ -19,5 +19,6 @@ void AddEvict(Command& nearfs);
 void AddCheck(Command& nearfs);
 
 void AddStatus(Command& nearfs);
+void AddSsd(Command& nearfs);
 
 }  // namespace nearfs::cli

@@ -16,7 +16,7 @@ int main(int argc, char** argv) {
   if (program.starts_with("umount.")) return RunUnmountHelper(words);
   return Command::Main(words, [](Command nearfs) {
     for (const auto add : {AddOrigin, AddPeer, AddXld, AddMount, AddUnmount, AddFlush, AddWarm,
-                           AddEvict, AddMode, AddSalvage, AddCheck, AddStatus}) {
+                           AddEvict, AddMode, AddSalvage, AddCheck, AddStatus, AddSsd}) {
       add(nearfs);
     }
     nearfs.Examples({"nearfs origin /srv/projects", "nearfs peer invite paris",

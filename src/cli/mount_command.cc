@@ -23,6 +23,7 @@ struct MountArguments {
   std::string cache;
   std::string token;
   std::string token_file;
+  std::string trace;
   bool foreground = false;
   MountSettings settings;
 };
@@ -100,6 +101,15 @@ Result<MountSettings> Prepare(const MountArguments& arguments) {
                             Show(settings.site.folder) + "; give a --cache outside the mountpoint");
   }
   NEARFS_TRY(CheckOutsideExports(mounts, settings.site.folder));
+  if (!arguments.trace.empty()) {
+    NEARFS_ASSIGN(settings.site.trace, mounts.Resolve(arguments.trace));
+    if (IsWithin(settings.site.trace, settings.mountpoint) ||
+        IsWithin(settings.site.trace, settings.site.folder)) {
+      return Fail(EINVAL,
+                  "cannot write a trace to " + Show(settings.site.trace) +
+                      "; give a --trace-device outside the mountpoint and the cache folder");
+    }
+  }
   NEARFS_TRY(CheckNotInOtherUse(settings.site.folder));
   NEARFS_ASSIGN(settings.site.token, FindToken(arguments, settings.site.folder));
   // Before the cache folder is locked: until then a killed daemon may still hold it.
@@ -202,6 +212,8 @@ void AddMount(Command& nearfs) {
       "--upload-limit RATE", Parsed(site.engine.upload_limit_bytes_per_second, ParseUploadLimit),
       "Slow write-back to this, such as 10MiB/s, unless another site waits for it [none]");
   AddMetricsOption(command, arguments.settings.metrics);
+  command.Option("--trace-device FILE", Text(arguments.trace),
+                 "Record what the cache does to its disk, for `nearfs ssd replay`");
   command.Option("--log-level LEVEL", SetLogLevel, "debug, info, warning or error [info]");
   command.Examples(
       {"nearfs mount far.example:7420 /mnt/projects --join TOKEN",

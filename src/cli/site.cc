@@ -8,6 +8,7 @@
 #include "cli/backlog.h"
 #include "cli/enrol.h"
 #include "cli/places.h"
+#include "nearfs/store/observed_disk.h"
 
 namespace nearfs::cli {
 namespace {
@@ -49,6 +50,13 @@ Result<std::unique_ptr<DaemonFolder>> LockCacheFolder(const Path& path) {
 Result<std::unique_ptr<Site>> Site::Open(const Settings& settings, Alarm& alarm) {
   std::unique_ptr<Site> site(new Site(alarm));
   NEARFS_ASSIGN(site->folder_, LockCacheFolder(settings.folder));
+  if (!settings.trace.empty()) {
+    Result<store::DiskObserver> tracer = store::TraceTo(settings.trace);
+    if (!tracer) {
+      return Fail(tracer.error().code, tracer.error().cause + "; give another --trace-device");
+    }
+    site->traced_disk_ = store::Observe(store::SystemDisk(), *std::move(tracer));
+  }
   NEARFS_ASSIGN(rpc::Credentials credentials,
                 Enrol(*site->folder_, settings.origins, settings.token, alarm));
   NEARFS_TRY(site->OpenStore(settings.store));
@@ -67,6 +75,7 @@ Site::~Site() { StopEngine(); }
 
 Status Site::OpenStore(store::Options options) {
   NEARFS_ASSIGN(options.path, folder_->Subfolder(kStoreName));
+  options.disk = traced_disk_.get();
   auto store = store::Open(options);
   if (store) {
     store_ = *std::move(store);

@@ -24,6 +24,7 @@ class Site {
     std::vector<rpc::Address> origins;
     std::optional<rpc::Token> token;
     Path folder;           // Resolved.
+    Path trace;            // Resolved. Where to record the store's I/O, unless it is empty.
     store::Options store;  // But for its path.
     cache::Cache::Options engine;
   };
@@ -53,6 +54,7 @@ class Site {
 
   Alarm& alarm_;
   std::unique_ptr<DaemonFolder> folder_;
+  std::unique_ptr<store::Disk> traced_disk_;
   std::unique_ptr<store::Store> store_;
   ThreadPool events_{"events", 1};
   ThreadPool disk_{"disk", 4};

@@ -17,8 +17,6 @@
 namespace nearfs::store {
 namespace {
 
-constexpr int kConcurrentFlushes = 8;
-
 Result<UniqueFd> OpenFile(const std::string& path, int flags) {
   UniqueFd fd(open(path.c_str(), flags | O_CLOEXEC, S_IRUSR | S_IWUSR));
   if (!fd.valid()) return FailErrno("open " + path);
@@ -67,14 +65,14 @@ class FileVolume final : public Volume {
   }
 
   // Writes zeros, as fallocate would leave the extents unwritten and the first flush as slow.
-  Status Provision(Range range) override {
+  Result<Range> Provision(Range range) override {
     static constexpr std::array<char, 16 * kKiB> kZeros{};
     const off_t hole = lseek(fd_.get(), static_cast<off_t>(range.begin), SEEK_HOLE);
     NEARFS_TRY(CheckCall(hole, "seek"));
     for (uint64_t at = hole; at < range.end; at += kZeros.size()) {
       NEARFS_TRY(Write(at, {kZeros.data(), std::min(kZeros.size(), range.end - at)}));
     }
-    return {};
+    return Range{.begin = static_cast<uint64_t>(hole), .end = range.end};
   }
 
   void StartWriteOut() override { sync_file_range(fd_.get(), 0, 0, SYNC_FILE_RANGE_WRITE); }

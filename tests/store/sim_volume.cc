@@ -74,8 +74,10 @@ class SimVolume final : public Volume {
   }
 
   // Zeroing the start is enough to expose a caller that provisions what is in use.
-  Status Provision(Range range) override {
-    return Write(range.begin, std::string(std::min(range.size(), 16 * kKiB), '\0'));
+  Result<Range> Provision(Range range) override {
+    const Range zeroed = range.Intersect(Range::At(range.begin, 16 * kKiB));
+    NEARFS_TRY(Write(zeroed.begin, std::string(zeroed.size(), '\0')));
+    return zeroed;
   }
 
   void StartWriteOut() override {}

@@ -15,6 +15,9 @@ class Env;
 
 namespace nearfs::store {
 
+// So many flushes of a real volume run at once, and others wait.
+inline constexpr int kConcurrentFlushes = 8;
+
 // The one file that holds the journals and the pool. Thread-safe.
 //
 // A write survives the end of the process at once. Until it is flushed, power loss may keep any
@@ -34,8 +37,9 @@ class Volume {
   // Makes durable every write and resize that returned before the call.
   virtual Status Flush() = 0;
 
-  // Gives `range` its space now, so that flushing a small write to it is cheap. May zero it.
-  virtual Status Provision(Range range) = 0;
+  // Gives `range` its space now, so that flushing a small write to it is cheap. May zero it, and
+  // returns the part that it did.
+  virtual Result<Range> Provision(Range range) = 0;
   // A hint that a flush will come.
   virtual void StartWriteOut() = 0;
 };
