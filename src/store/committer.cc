@@ -74,7 +74,9 @@ uint64_t Committer::unsealed_bytes() const {
 
 Status Committer::Advance(bool running_flush_will_do) {
   NEARFS_TRY(health_.Check());
-  if (!running_flush_will_do && running_ < journals_.size()) return Flush();
+  // One more would only queue in the volume, and not cover the records that came meanwhile.
+  const size_t most = std::min<size_t>(journals_.size(), kConcurrentFlushes);
+  if (!running_flush_will_do && running_ < most) return Flush();
   flushed_.Wait(mutex_);
   return {};
 }

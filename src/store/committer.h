@@ -44,7 +44,8 @@ class Committer {
     Positions heads;
   };
 
-  // Waits for a flush to end, or runs one. Each journal may have one running.
+  // Waits for a flush to end, or runs one. Each journal may have one running, up to the volume's
+  // limit.
   Status Advance(bool running_flush_will_do) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   Status Flush() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   Status WriteSeal() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
