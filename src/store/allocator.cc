@@ -19,10 +19,12 @@ constexpr int kRunsToTry = 32;
 
 }  // namespace
 
-Allocator::Allocator(Volume& volume, Range pool, int regions, const std::vector<Range>& used)
+Allocator::Allocator(Volume& volume, Range pool, int regions, const std::vector<Range>& used,
+                     std::function<void(Range)> on_free)
     : volume_(volume),
       pool_(pool),
       region_bytes_(RoundUp((pool.size() / regions) + 1, kBlockBytes)),
+      on_free_(std::move(on_free)),
       regions_(regions) {
   uint64_t next = pool.begin;
   for (const Range range : used) {
@@ -171,6 +173,7 @@ void Allocator::FreeIn(Region& region, Range range) {
 }
 
 void Allocator::AddRun(Region& region, Range run) {
+  if (on_free_) on_free_(run);
   const uint64_t bytes = run.size();
   if (auto before = region.runs.extract(run.begin)) run.begin = before.mapped();
   const auto after = region.runs.upper_bound(run.begin);

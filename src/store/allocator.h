@@ -3,6 +3,7 @@
 #include <atomic>
 #include <cstdint>
 #include <deque>
+#include <functional>
 #include <utility>
 #include <vector>
 
@@ -26,7 +27,9 @@ inline constexpr int kPoolFull = ENOBUFS;
 class Allocator {
  public:
   // All of `pool` is free but for `used`, which is sorted, disjoint and made of whole sectors.
-  Allocator(Volume& volume, Range pool, int regions, const std::vector<Range>& used);
+  // `on_free` is an Experiment's.
+  Allocator(Volume& volume, Range pool, int regions, const std::vector<Range>& used,
+            std::function<void(Range)> on_free = nullptr);
 
   // Runs of blocks that add up to `bytes`, from the core's own region while that lasts.
   Result<std::vector<Range>> TakeBlocks(unsigned core, uint64_t bytes);
@@ -70,6 +73,7 @@ class Allocator {
   Volume& volume_;
   const Range pool_;
   const uint64_t region_bytes_;
+  const std::function<void(Range)> on_free_;
   std::vector<Region> regions_;
   std::atomic<uint64_t> free_bytes_ = 0;  // Never more than the regions' runs hold.
   std::atomic<uint64_t> retired_bytes_ = 0;

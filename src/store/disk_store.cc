@@ -30,11 +30,11 @@ Status CheckSpan(uint64_t offset, uint64_t bytes) {
 class DiskStore final : public Store {
  public:
   DiskStore(Folder folder, Survey survey, const Layout& layout, const Options& options,
-            PlantedFault fault)
+            const Experiment& experiment)
       : counters_(options.counters != nullptr ? *options.counters : own_counters_),
         folder_(std::move(folder)),
         ledger_(std::move(survey.ledger)),
-        allocator_(volume(), layout.pool, layout.journals, survey.used),
+        allocator_(volume(), layout.pool, layout.journals, survey.used, experiment.on_free),
         pool_(volume(), allocator_, counters_),
         journals_(volume(), folder_.checkpoint, health_, counters_),
         committer_(volume(), folder_.checkpoint, journals_, allocator_, health_, counters_),
@@ -43,7 +43,7 @@ class DiskStore final : public Store {
                       counters_),
         recorder_({files_, journals_, checkpointer_, allocator_, *ledger_, counters_},
                   folder_.checkpoint.generation,
-                  options.current_core ? options.current_core : KernelsCore, fault),
+                  options.current_core ? options.current_core : KernelsCore, experiment.fault),
         evictor_(recorder_, *ledger_, allocator_, committer_, counters_),
         reader_(files_, volume(), ledger_->chunks(), recorder_, counters_),
         writer_(recorder_, pool_, *ledger_, evictor_, counters_),
@@ -242,8 +242,9 @@ class DiskStore final : public Store {
 }  // namespace
 
 std::unique_ptr<Store> StartStore(Folder folder, Survey survey, const Layout& layout,
-                                  const Options& options, PlantedFault fault) {
-  return std::make_unique<DiskStore>(std::move(folder), std::move(survey), layout, options, fault);
+                                  const Options& options, const Experiment& experiment) {
+  return std::make_unique<DiskStore>(std::move(folder), std::move(survey), layout, options,
+                                     experiment);
 }
 
 }  // namespace nearfs::store

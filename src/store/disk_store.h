@@ -11,6 +11,6 @@ namespace nearfs::store {
 
 // The Store on a folder that has been recovered, surveyed and given empty journals.
 std::unique_ptr<Store> StartStore(Folder folder, Survey survey, const Layout& layout,
-                                  const Options& options, PlantedFault fault);
+                                  const Options& options, const Experiment& experiment);
 
 }  // namespace nearfs::store

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
 
@@ -16,6 +17,8 @@ struct Experiment {
   // In place of the options' size and journals. A tiny store reaches its rare paths in a few calls.
   std::optional<Layout> layout;
   PlantedFault fault = PlantedFault::kNone;
+  // Told of blocks that have become free, before anyone can take them.
+  std::function<void(Range)> on_free;
 };
 
 Result<std::unique_ptr<Store>> Open(const Options& options, const Experiment& experiment);

@@ -93,7 +93,7 @@ Result<std::unique_ptr<Store>> Open(const Options& options, const Experiment& ex
   }
   const Layout layout = experiment.layout.value_or(Layout::For(size_bytes, CountJournals(options)));
   NEARFS_ASSIGN(Survey survey, Arrange(folder, layout, counters));
-  return StartStore(std::move(folder), std::move(survey), layout, options, experiment.fault);
+  return StartStore(std::move(folder), std::move(survey), layout, options, experiment);
 }
 
 }  // namespace nearfs::store
