@@ -145,14 +145,24 @@ Range Allocator::TakeRun(Region& region, uint64_t most) {
     chosen->second = taken.end;
   }
 
-  if (most <= kSmallWriteBytes && taken.end > region.provisioned_end) {
+  if (most <= kSmallWriteBytes) ExtendRunway(region, run, taken);
+  return taken;
+}
+
+// Large writes use up a runway too, and gain nothing from it. So each is at most twice what small
+// writes took since the last, or else a mix of both would zero most of the pool before writing it.
+void Allocator::ExtendRunway(Region& region, Range run, Range taken) {
+  if (taken.end > region.provisioned_end) {
+    const uint64_t earned = region.provisioned_end == 0 ? kRunwayBytes : 2 * region.small_bytes;
+    const Range runway =
+        run.Intersect(Range::At(run.begin, std::clamp(earned, taken.size(), kRunwayBytes)));
     // Under the lock, so that nobody is given these blocks while they are being zeroed. If the
     // disk is full, the write itself will say so.
-    const Range runway = run.Intersect(Range::At(run.begin, kRunwayBytes));
     std::ignore = volume_.Provision(runway);
     region.provisioned_end = runway.end;
+    region.small_bytes = 0;
   }
-  return taken;
+  region.small_bytes += taken.size();
 }
 
 void Allocator::FreeIn(Region& region, Range range) {

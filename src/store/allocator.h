@@ -61,12 +61,15 @@ class Allocator {
     Range packing ABSL_GUARDED_BY(mutex);  // The rest of the block that is being shared out.
     std::deque<std::pair<uint64_t, Range>> retired ABSL_GUARDED_BY(mutex);  // With its epoch.
     uint64_t provisioned_end ABSL_GUARDED_BY(mutex) = 0;
+    uint64_t small_bytes ABSL_GUARDED_BY(mutex) = 0;  // Taken by small writes since that moved.
   };
 
   template <typename Visit>
   void ForEachPart(Range range, Visit visit);
   bool Reserve(uint64_t bytes);
   Range TakeRun(Region& region, uint64_t most) ABSL_EXCLUSIVE_LOCKS_REQUIRED(region.mutex);
+  void ExtendRunway(Region& region, Range run, Range taken)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(region.mutex);
   void FreeIn(Region& region, Range range) ABSL_EXCLUSIVE_LOCKS_REQUIRED(region.mutex);
   void AddRun(Region& region, Range run) ABSL_EXCLUSIVE_LOCKS_REQUIRED(region.mutex);
 

@@ -1,3 +1,5 @@
+#include <atomic>
+#include <filesystem>
 #include <fstream>
 #include <sstream>
 
@@ -47,6 +49,29 @@ TEST(DiskTrace, HasAllThatAStoreWritesAndNoneOfItsData) {
   EXPECT_GT(report->writes.bytes, written);
   EXPECT_LT(report->writes.bytes, written + (128 * kKiB));
   EXPECT_GT(report->flushes.requests, contents.stats().flushes);
+}
+
+// On the real disk, since only that zeroes a whole runway.
+TEST(DiskTrace, ShowsThatSmallWritesAmongLargeOnesZeroLittle) {
+  const TextFile unique("");
+  const std::string folder = unique.path() + ".store";
+  std::atomic<uint64_t> written = 0;
+  const auto disk = store::Observe(store::SystemDisk(), [&](const store::DiskEvent& event) {
+    if (event.action == store::DiskEvent::Action::kWrite) written += event.range.size();
+  });
+  {
+    const auto store =
+        store::Open({.path = folder, .size_bytes = 128 * kMiB, .journals = 1, .disk = disk.get()})
+            .value();
+    EXPECT_TRUE(store->Reset(kRootId, {}));
+    written = 0;
+    for (uint64_t at = 0; at < 32 * kMiB; at += 2 * kMiB) {
+      EXPECT_TRUE(store->Write(kRootId, at, std::string(4 * kKiB, 's'), {}, false));
+      EXPECT_TRUE(store->Write(kRootId, at + kMiB, std::string(kMiB, 'l'), {}, false));
+    }
+  }
+  std::filesystem::remove_all(folder);
+  EXPECT_THAT(written.load(), testing::AllOf(testing::Gt(16 * kMiB), testing::Lt(18 * kMiB)));
 }
 
 TEST(DiskTrace, ReplacesNothingThatIsOfUse) {
