@@ -14,6 +14,7 @@ import os
 import random
 import re
 import select
+import shutil
 import signal
 import socket
 import subprocess
@@ -172,9 +173,9 @@ class Daemon:
             return ""
         return Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2][1]
 
-    def _start(self, *argv, ready):
+    def _start(self, *argv, ready, program=(NEARFS,)):
         with open(self.log, "ab") as log:
-            self.process = self.cluster.spawn(NEARFS, *argv, stdout=log, stderr=log)
+            self.process = self.cluster.spawn(*program, *argv, stdout=log, stderr=log)
         wait_until(lambda: self.process.poll() is not None or ready(), f"{self.name} to start", 60)
         assert self.process.poll() is None, f"{self.name} did not start"
 
@@ -190,9 +191,17 @@ class Origin(Daemon):
     def __truediv__(self, name):
         return self.export / name
 
-    def start(self):
+    def start(self, **options):
         self._start("origin", self.export, "--state", self.state, "--listen", self.address,
-                    *self.flags, ready=lambda: accepts(self.port))
+                    *self.flags, ready=lambda: accepts(self.port), **options)
+
+    def start_as(self, user):
+        """From a copy of the binary, since the build folder may be out of that user's reach."""
+        self.state.mkdir(0o700)
+        for folder in (self.export, self.state):
+            os.chown(folder, user, user)
+        self.start(program=("setpriv", f"--reuid={user}", f"--regid={user}", "--clear-groups",
+                            shutil.copy(NEARFS, self.cluster.scratch)))
 
     def restart(self):
         """As after a crash."""
@@ -301,6 +310,18 @@ class Site(Daemon):
         self.link.cut()
         self.link.drop()
         self.await_link(up=False)
+
+    def go_offline_holding(self, name):
+        """With the XLD of a directory that the site may have given back before."""
+        def attempt():
+            (self / name / "first").touch()
+            (self / name / "first").unlink()
+            self.go_offline()
+            if name in [xld["path"] or "." for xld in self.origin.xlds()]:
+                return True
+            self.come_back()
+
+        wait_until(attempt, "the cut to come while the directory is held")
 
     def come_back(self):
         self.link.heal()

@@ -39,19 +39,6 @@ def make_tree(top, folders=6, files=20):
             (top / f"d{folder}/sub/f{file}").write_bytes(os.urandom(3 * KIB))
 
 
-def go_offline_holding(site, name):
-    """Leaves the site cut off, with the XLD of a directory that it had given back before."""
-    def attempt():
-        (site / name / "first").touch()
-        (site / name / "first").unlink()
-        site.go_offline()
-        if name in [xld["path"] or "." for xld in site.origin.xlds()]:
-            return True
-        site.come_back()
-
-    wait_until(attempt, "the cut to come while the directory is held")
-
-
 def work_in(folder):
     (folder / "src/deep").mkdir(parents=True)
     (folder / "src/deep/main.c").write_text("int main;")
@@ -78,7 +65,7 @@ def check_work(folder):
 
 def test_names_change_with_no_link_and_survive_a_kill(origin, a, b):
     (origin / "w").mkdir()
-    go_offline_holding(a, "w")
+    a.go_offline_holding("w")
     work_in(a / "w")
     check_work(a / "w")
     assert a.status()["pending_names"] > 0 and not a.status()["all_at_origin"]
@@ -98,7 +85,7 @@ def test_synced_names_survive_a_power_cut_at_the_cache(cluster, origin):
     (origin / "w").mkdir()
     a = origin.site("a", *HOLD, "--commit-interval", "1h", "--cache-size", "64M",
                     cache=disk / "cache", rtt_ms=0)
-    go_offline_holding(a, "w")
+    a.go_offline_holding("w")
     work_in(a / "w")
     for name in ("draft", "source/hard"):
         with opened(a / "w" / name) as fd:
@@ -141,7 +128,7 @@ def test_a_tree_arrives_once_through_power_cuts_at_the_origin(cluster):
 
 def test_what_is_made_and_removed_before_write_back_never_crosses(origin, a):
     (origin / "w").mkdir()
-    go_offline_holding(a, "w")
+    a.go_offline_holding("w")
     (a / "w/d").mkdir()
     (a / "w/d/f").write_bytes(os.urandom(4 * MIB))
     (a / "w/d").rename(a / "w/e")
@@ -158,12 +145,11 @@ def test_what_is_made_and_removed_before_write_back_never_crosses(origin, a):
 def test_of_many_versions_saved_in_an_outage_few_cross(origin, a, b):
     (origin / "w").mkdir()
     (a / "w/f").write_text("first")
-    go_offline_holding(a, "w")
+    a.go_offline_holding("w")
     for _ in range(1000):
         (a / "w/f.new").write_bytes(data := os.urandom(4 * KIB))
         (a / "w/f.new").chmod(0o640)
         (a / "w/f.new").rename(a / "w/f")
-    a.restart("--offline", "stale")
     time.sleep(2.5)  # A file that was in use within 2 s of its replacement is kept for openers.
     sent, _ = a.link.bytes_carried()
     a.come_back()
@@ -202,7 +188,7 @@ def test_a_recall_of_a_directory_leaves_its_files_where_they_are(origin, a, b):
 def test_a_cut_off_holder_blocks_no_path_that_it_did_not_touch(cluster, origin, a, b):
     (origin / "w/other").mkdir(parents=True)
     (origin / "w/other/f").write_text("reachable")
-    go_offline_holding(a, "w")
+    a.go_offline_holding("w")
     (a / "w/mine").write_text("made offline")
 
     assert (b / "w/other/f").read_text() == "reachable"
@@ -216,7 +202,7 @@ def test_a_cut_off_holder_blocks_no_path_that_it_did_not_touch(cluster, origin, 
 @pytest.mark.parametrize("touched", [False, True])
 def test_a_revoked_tree_is_replayed_or_else_salvaged(cluster, origin, a, b, touched):
     (origin / "w").mkdir()
-    go_offline_holding(a, "w")
+    a.go_offline_holding("w")
     (a / "w/d/e").mkdir(parents=True)
     (a / "w/d/e/file").write_text("work")
     (a / "w/d/empty").touch()
