@@ -71,9 +71,11 @@ Result<toml::table> ParseToml(const Path& file, const std::string& text) {
   try {
     return toml::parse(text);
   } catch (const toml::parse_error& error) {
-    return Fail(EINVAL, fmt::format("{}: this is not TOML, in which text, sizes and times have "
-                                    "straight quotes and each key comes once ({})",
-                                    AtLine(file, error.source()), Printable(error.description())));
+    const std::string what = Printable(error.description());
+    const bool of_encoding = what.contains("utf-8") || what.contains("comment");
+    return Fail(EINVAL, fmt::format("{}: this is not TOML ({}): {}", AtLine(file, error.source()), what,
+                                    of_encoding ? "save it as UTF-8, with LF or CRLF"
+                                            : "write each key once, as in key = \"text\""));
   }
 }
 
