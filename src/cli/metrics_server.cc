@@ -54,6 +54,8 @@ std::unexpected<Error> CannotServeMetrics(const rpc::Address& address, const Err
 
 Result<rpc::Address> ParseMetricsAddress(std::string_view text) {
   NEARFS_ASSIGN(rpc::Address address, rpc::Address::Parse(text));
+  // Debian builds the library's web server without it.
+  if (address.host.contains(':')) return Fail(EINVAL, "cannot be an address of IPv6");
   if (text.ends_with(":" + std::to_string(address.port))) return address;
   return Fail(EINVAL, "needs a host and a port, as in 127.0.0.1:7421");
 }

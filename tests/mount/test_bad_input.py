@@ -41,6 +41,7 @@ def new_site(origin):
     (("mount", "127.0.0.1:1", "dir", "--upload-limit", "1K"), "at least 64 KiB/s"),
     (("mount", "127.0.0.1:1", "dir", "--upload-limit", "10Mb/s"), "not a rate"),
     (("mount", "127.0.0.1:1", "dir", "--metrics", "127.0.0.1"), "needs a host and a port"),
+    (("origin", "dir", "--metrics", "[::1]:7421"), "IPv6"),
     (("mount", "127.0.0.1:1", "dir", "-o", "ro,cache-size=big"), "cache-size: 'big' is not a size"),
     (("mount", "127.0.0.1:1", "dir", "-o", "remount"), "cannot remount"),
     (("origin", "--config", "missing.toml"), "missing.toml: No such file"),
