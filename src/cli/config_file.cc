@@ -73,9 +73,10 @@ Result<toml::table> ParseToml(const Path& file, const std::string& text) {
   } catch (const toml::parse_error& error) {
     const std::string what = Printable(error.description());
     const bool of_encoding = what.contains("utf-8") || what.contains("comment");
-    return Fail(EINVAL, fmt::format("{}: this is not TOML ({}): {}", AtLine(file, error.source()), what,
-                                    of_encoding ? "save it as UTF-8, with LF or CRLF"
-                                            : "write each key once, as in key = \"text\""));
+    return Fail(EINVAL,
+                fmt::format("{}: this is not TOML ({}): {}", AtLine(file, error.source()), what,
+                            of_encoding ? "save it as UTF-8, with LF or CRLF"
+                                        : "write each key once, as in key = \"text\""));
   }
 }
 
