@@ -25,7 +25,7 @@ class Simulation : public testing::Test {
   }
 
   static bool Catches(Fault fault) {
-    for (uint64_t seed = 1; seed <= 200; ++seed) {
+    for (uint64_t seed = 1; seed <= 2000; ++seed) {
       if (!sim::Run(seed, fault).failures.empty()) return true;
     }
     return false;
