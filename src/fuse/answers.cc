@@ -36,7 +36,8 @@ fuse_entry_param Lease(fuse_req_t request, const cache::Name& name, const cache:
   leases.Note(name.directory, name.name, entry.ttl, thread);
   leases.Note(entry.stat.file, {}, entry.stat.ttl, thread);
   // The GETATTR that must then follow makes the kernel forget what it knew of an ACL.
-  const bool doubtful = entry.stat.has_acl || ServerOf(request).acls->Has(entry.stat.file);
+  const bool doubtful =
+      entry.stat.has_acl || ServerOf(request).acls->MayHoldAccessAcl(entry.stat.file);
   return {.ino = Raw(entry.stat.file),
           .attr = ToStat(entry.stat),
           .attr_timeout = doubtful ? 0 : Seconds(entry.stat.ttl),

@@ -32,9 +32,12 @@ void SetAttributes(fuse_req_t request, fuse_ino_t file, struct stat* wanted, int
   Server& server = ServerOf(request);
   const auto truncation =
       change.size ? server.truncations->Begin(FileId{file}, fuse_req_ctx(request)->pid) : nullptr;
-  server.files->SetAttributes(
-      server.requests->Begin(request, {.directories = {FileId{file}}}), FileId{file}, change,
-      [request, truncation](const cache::Stat& stat) { AnswerStat(request, stat); });
+  server.files->SetAttributes(server.requests->Begin(request, {.directories = {FileId{file}}}),
+                              FileId{file}, change,
+                              [&server, request, truncation](const cache::Stat& stat) {
+                                if (truncation) server.invalidator->ForgetSize(stat.file);
+                                AnswerStat(request, stat);
+                              });
 }
 
 void Open(fuse_req_t request, fuse_ino_t file, fuse_file_info* info) {

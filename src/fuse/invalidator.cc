@@ -1,13 +1,9 @@
 #include "fuse/invalidator.h"
 
-#include <linux/fuse.h>
-#include <sys/uio.h>
 #include <unistd.h>
 
 #include <algorithm>
-#include <array>
 #include <atomic>
-#include <future>
 #include <mutex>
 #include <thread>
 #include <utility>
@@ -28,22 +24,13 @@ void Expire(fuse_session* session, FileId directory, const std::string& name) {
                                     FUSE_LL_EXPIRE_ONLY);
 }
 
-// The kernel raises its size for a store before it copies the bytes. This byte cannot be read, so
-// nothing else changes. Blocks, after raising the size, while a read keeps the last page locked.
-void StoreUnreadableLastByte(fuse_session* session, FileId file, uint64_t size) {
-  fuse_notify_store_out store{.nodeid = Raw(file), .offset = size - 1, .size = 1};
-  fuse_out_header header{.len = sizeof header + sizeof store + 1, .error = FUSE_NOTIFY_STORE};
-  const std::array<iovec, 3> parts = {
-      {{&header, sizeof header}, {&store, sizeof store}, {nullptr, 1}}};
-  std::ignore = writev(fuse_session_fd(session), parts.data(), parts.size());
-}
-
 }  // namespace
 
 struct Invalidator::Job {
   FileId file{};
   Range pages;
-  uint64_t size = 0;  // To tell the kernel first, or 0.
+  SizeRaiser::Offer offer{};
+  bool raises_size = false;
   std::once_flag size_told;
   Task done;
   std::atomic<bool> metadata_gone = false;
@@ -53,13 +40,22 @@ struct Invalidator::Job {
 void Invalidator::Invalidate(FileId file, const Stale& stale, Task done) {
   if (stale.size && !stale.metadata) ExpireSmallerSize(file, *stale.size);
   SubLeases::Outstanding leases = stale.metadata ? leases_.Of(file) : SubLeases::Outstanding();
-  const Duration left = leases.until - SystemClock().Now();
-  if (left <= Duration() && stale.pages.empty()) return done();
+  const Instant now = SystemClock().Now();
+  if (stale.metadata && leases.until <= now && acls_.WasAsked(file)) {
+    leases.until = now + cache::kMaxSubLease;
+  }
+  const Duration left = leases.until - now;
+  const uint64_t size = stale.metadata ? stale.size.value_or(0) : 0;
+  if (left <= Duration() && stale.pages.empty()) {
+    if (stale.metadata) sizes_.Withdraw(file);
+    return done();
+  }
 
   const auto job = std::make_shared<Job>();
   job->file = file;
   job->pages = stale.pages;
-  job->size = stale.metadata ? stale.size.value_or(0) : 0;
+  if (stale.metadata) job->offer = sizes_.Propose(file, size);
+  job->raises_size = size > 0;
   job->done = std::move(done);
   {
     const MutexLock lock(mutex_);
@@ -98,20 +94,10 @@ void Invalidator::ExpireSmallerSize(FileId file, uint64_t size) {
   requests_.MarkOvertaken(file);
 }
 
-// Any notification makes the kernel throw away the answers to GETATTRs that are under way, and a
-// cached read would then stop at an old end of the file. So it gets the true size first.
 void Invalidator::RaiseSize(Job& job) {
-  if (job.size == 0) return;
+  if (!job.raises_size) return;
   std::call_once(job.size_told, [&] {
-    std::promise<uint32_t> started;
-    std::future<uint32_t> thread = started.get_future();
-    pool_.Run([this, file = job.file, size = job.size, started = std::move(started)]() mutable {
-      started.set_value(static_cast<uint32_t>(gettid()));
-      StoreUnreadableLastByte(session_, file, size);
-      requests_.MarkOvertaken(file);
-    });
-    if (thread.wait_for(cache::kMaxSubLease) != std::future_status::ready) return;
-    AwaitAnswerTaken(thread.get(), SystemClock().Now() + cache::kMaxSubLease, /*or_blocked=*/true);
+    sizes_.Raise(job.file);
     requests_.MarkOvertaken(job.file);
   });
 }
@@ -173,6 +159,7 @@ void Invalidator::DropPages(const JobPtr& job, const std::vector<Range>& avoided
 
 void Invalidator::Finish(const JobPtr& job) {
   if (job->finished.exchange(true)) return;
+  sizes_.Withdraw(job->file, job->offer);
   job->done();
   const MutexLock lock(mutex_);
   jobs_.erase(job);

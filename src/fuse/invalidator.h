@@ -6,9 +6,11 @@
 
 #include <absl/container/flat_hash_set.h>
 
+#include "fuse/cached_acls.h"
 #include "fuse/elastic_pool.h"
 #include "fuse/libfuse.h"
 #include "fuse/requests.h"
+#include "fuse/size_raiser.h"
 #include "fuse/sub_leases.h"
 #include "nearfs/cache/kernel.h"
 
@@ -22,11 +24,19 @@ namespace nearfs::fuse {
 //    round goes around that one too.
 class Invalidator final : public cache::Kernel {
  public:
-  Invalidator(fuse_session* session, Requests& requests, SubLeases& leases, Executor& timers)
-      : session_(session), requests_(requests), leases_(leases), timers_(timers), pool_(timers) {}
+  Invalidator(fuse_session* session, Requests& requests, SubLeases& leases, CachedAcls& acls,
+              Executor& timers)
+      : session_(session),
+        requests_(requests),
+        leases_(leases),
+        acls_(acls),
+        timers_(timers),
+        pool_(timers) {}
 
   void Invalidate(FileId file, const Stale& stale, Task done) override;
   void ExpireName(FileId directory, std::string name);
+  // Must come just before the answer to a truncation.
+  void ForgetSize(FileId file) { sizes_.Withdraw(file); }
 
   // Counts all as done. Requests must still be answered meanwhile, or a notification may not
   // return.
@@ -47,8 +57,10 @@ class Invalidator final : public cache::Kernel {
   fuse_session* const session_;
   Requests& requests_;
   SubLeases& leases_;
+  CachedAcls& acls_;
   Executor& timers_;
   ElasticPool pool_;
+  SizeRaiser sizes_{session_, pool_};
   Mutex mutex_;
   absl::flat_hash_set<JobPtr> jobs_ ABSL_GUARDED_BY(mutex_);
 };

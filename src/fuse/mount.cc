@@ -95,7 +95,7 @@ class RunningMount final : public Mount {
                                      Printable(options.mountpoint), last_complaint));
     }
     NEARFS_TRY(PatchInit(session_.get()));
-    invalidator_.emplace(session_.get(), requests_, leases_, timers_);
+    invalidator_.emplace(session_.get(), requests_, leases_, acls_, timers_);
     server_ = {.files = &cache_.file_system(),
                .timers = &timers_,
                .requests = &requests_,

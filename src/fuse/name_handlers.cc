@@ -42,7 +42,7 @@ void Lookup(fuse_req_t request, fuse_ino_t parent, const char* name) {
 }
 
 void Forget(fuse_req_t request, fuse_ino_t file, uint64_t /*lookups*/) {
-  ServerOf(request).acls->Set(FileId{file}, false);
+  ServerOf(request).acls->Forget(FileId{file});
   fuse_reply_none(request);
 }
 

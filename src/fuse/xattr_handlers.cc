@@ -35,7 +35,10 @@ void Get(fuse_req_t request, fuse_ino_t file, const char* name, size_t room) {
       server.requests->Begin(request, {}), FileId{file},
       [&server, request, file, wanted = std::string(name), room](const Xattrs& xattrs) {
         const std::string* value = FindXattr(xattrs, wanted);
-        if (wanted == kAccessAcl) server.acls->Set(FileId{file}, value != nullptr);
+        if (KindOfXattr(wanted) == XattrKind::kAcl) {
+          const bool still = wanted != kAccessAcl && server.acls->MayHoldAccessAcl(FileId{file});
+          server.acls->Note(FileId{file}, still || FindXattr(xattrs, kAccessAcl) != nullptr);
+        }
         AnswerBytes(request, room, value);
       });
 }

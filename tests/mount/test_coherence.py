@@ -258,3 +258,13 @@ def test_a_reader_of_a_file_that_is_replaced_gets_no_zeros_and_nothing_old(a, b,
     (a / "f").write_bytes(version(0))
     progress.run(write, read, 150)
     assert same((site / "f").read_bytes(), version(progress.written))
+
+
+def test_a_truncation_is_not_undone_by_an_earlier_recall(a, b):
+    with opened(a / "f") as fd, opened(b / "f", os.O_RDONLY) as reader:
+        with repeating(lambda: os.pread(reader, 1, 0)):
+            for _ in range(500):
+                for size in (9000, 5):
+                    os.ftruncate(fd, size)
+                    os.pread(fd, 1, 0)
+                    assert os.lseek(fd, 0, os.SEEK_END) == size
