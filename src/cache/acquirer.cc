@@ -50,7 +50,9 @@ Result<std::optional<Stat>> Acquirer::Attributes(Call& call, Node& node, Look& l
   if (look.probe == 0) look.probe = asked.probes_sent + 1;
   if (asked.probes_answered >= look.probe && asked.probed) {
     node.pages.size = std::max(node.pages.size, asked.probed->attributes.size);
-    return Stat{.file = node.id, .attributes = asked.probed->attributes};
+    return Stat{.file = node.id,
+                .attributes = asked.probed->attributes,
+                .has_acl = FindXattr(asked.probed->xattrs, kAccessAcl) != nullptr};
   }
   if (auto step = AwaitSettled(call, node, Level::kData, Lack::kAttributes)) {
     return Parked<Stat>(*step);

@@ -19,6 +19,7 @@ void Attachment::Await(Cache::Done done) {
 }
 
 void Attachment::AddClaims(wire::Attach& attach) {
+  core_.folder.AddHistory(attach);
   attach.set_last_batch(core_.store.LastBatch());
   attach.set_names_settled(core_.log.trimmed());
   attach.set_space_wanted_bytes(core_.store.GetUsage().capacity_bytes);
@@ -77,6 +78,7 @@ void Attachment::OnMessage(const wire::ToCache& message) {
   for (const wire::Recall& recall : message.recalls().recalls()) core_.recalls.OnRecall(recall);
   for (const wire::Probe& probe : message.recalls().probes()) core_.recalls.OnProbe(probe);
   if (message.recalls().space()) ReturnSpace();
+  if (message.recalls().flush() != 0) FlushForOrigin(message.recalls().flush());
 }
 
 void Attachment::OnDisconnected() {
@@ -108,6 +110,15 @@ void Attachment::OnRefused() {
   core_.write_back.FailFlushes(error);
   core_.waiting.WakeEveryone();
   for (const Cache::Done& done : std::exchange(awaiting_, {})) done(Fail(error));
+}
+
+// If the connection breaks first, the origin asks again.
+void Attachment::FlushForOrigin(uint64_t number) {
+  core_.write_back.FlushAll([this, number](const Status& status) {
+    wire::Returns::Flushed& flushed = *core_.session.Returns().add_flushed();
+    flushed.set_number(number);
+    if (!status) *flushed.mutable_failure() = ToWire(status.error());
+  });
 }
 
 // A site that is writing keeps its grant, which shrinks as it is used.

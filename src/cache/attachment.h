@@ -19,6 +19,7 @@ class Attachment final : public Session::Listener {
 
   void AddClaims(wire::Attach& attach) override;
   wire::Backlog GetBacklog() override;
+  void OnMark(const wire::Mark& mark) override { core_.folder.NoteMark(mark); }
   void OnAttached(const wire::Attached& attached) override;
   void OnAnswer(const wire::Request& request, const wire::Answer& answer) override;
   void OnMessage(const wire::ToCache& message) override;
@@ -30,6 +31,7 @@ class Attachment final : public Session::Listener {
 
  private:
   void ReturnSpace();
+  void FlushForOrigin(uint64_t number);
 
   Core core_;
   std::vector<Cache::Done> awaiting_;

@@ -135,6 +135,9 @@ void Enact(Context& context, const state::LogEntry& logged, const Cast& cast) {
     node->naming.last = entry.number();
     const bool is_new = FileId{entry.mutation().create().file()} == node->id;
     if (is_new || entry.mutation().has_set_xattr()) node->xattrs = FromWire(touched.xattrs());
+    // The label tells an offline mount that there is an ACL. The XLD's return saves it again.
+    if (entry.mutation().set_xattr().xattr().name() == kAccessAcl)
+      std::ignore = Save(context.store, *node);
   }
   if (const wire::Name* removed = NameRemoved(entry.mutation())) {
     EditName(cast, *removed, nullptr, entry.number());

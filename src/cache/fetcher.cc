@@ -37,16 +37,16 @@ Step Fetcher::Await(Call& call, Node& node, Range range) {
   return context_.waiting.Park(call, node, Lack::kBytes);
 }
 
-Result<bool> Fetcher::AwaitHoles(Call& call, Node& node, Range range) {
-  if (!LooksSparse(node.attributes)) return false;
+Result<std::optional<uint64_t>> Fetcher::AwaitHoles(Call& call, Node& node, Range range) {
+  if (!LooksSparse(node.attributes)) return std::nullopt;
   NEARFS_ASSIGN(const std::vector<Range> gaps, Missing(node, range));
   const RangeSet& solid = node.fetches.solid;
   const auto unknown =
       std::ranges::find_if(gaps, [&](Range gap) { return solid.Around(gap.begin).end < gap.end; });
-  if (unknown == gaps.end()) return false;
+  if (unknown == gaps.end()) return std::nullopt;
+  const uint64_t from = std::max(unknown->begin, solid.Around(unknown->begin).end);
   if (!Leaving(node) && std::ranges::none_of(node.fetches.pending, &Fetches::Fetch::only_holes)) {
     // Only of what is missing now is the origin sure to be right.
-    const uint64_t from = std::max(unknown->begin, solid.Around(unknown->begin).end);
     NEARFS_ASSIGN(const std::vector<Range> rest,
                   Missing(node, {.begin = from, .end = kWholeFile.end}));
     RangeSet wanted;
@@ -56,7 +56,7 @@ Result<bool> Fetcher::AwaitHoles(Call& call, Node& node, Range range) {
     Send(node, std::move(wanted), /*only_holes=*/true);
   }
   context_.waiting.Park(call, node, Lack::kBytes);
-  return true;
+  return from;
 }
 
 void Fetcher::NoteRead(Node& node, Range range) {

@@ -16,8 +16,9 @@ class Fetcher {
 
   // Parks the call until more of the range is there.
   Step Await(Call& call, Node& node, Range range);
-  // Whether it has parked the call, until more is known of which missing bytes there are holes.
-  Result<bool> AwaitHoles(Call& call, Node& node, Range range);
+  // The first missing byte in the range that may be part of a hole. If there is one, the call is
+  // parked until more is known.
+  Result<std::optional<uint64_t>> AwaitHoles(Call& call, Node& node, Range range);
   // Call once for each read.
   void NoteRead(Node& node, Range range);
   void ReadAhead(Node& node);

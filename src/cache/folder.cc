@@ -46,8 +46,22 @@ void Folder::OnAttached(const wire::Attached& attached) {
   privileged_ = attached.limits().privileged();
   squashes_root_ = attached.limits().restrictions().squash_root();
   space_bytes_ = attached.space_bytes();
-  last_id_ = std::max(last_id_, FirstUnder(IdPrefix{attached.id_prefix()}));
+  last_id_ = std::max(last_id_, FirstUnder(IdPrefix{attached.id_prefix()}, *known.rbegin()));
+  record_.set_id_prefix(attached.id_prefix());
   std::ignore = Store();  // The old record is good too, and status reports a failing store.
+}
+
+void Folder::NoteMark(const wire::Mark& mark) {
+  const MutexLock lock(mutex_);
+  if (mark.run() == record_.mark().run() && mark.writes() == record_.mark().writes()) return;
+  *record_.mutable_mark() = mark;
+  std::ignore = Store();  // A store that fails takes nothing else either.
+}
+
+void Folder::AddHistory(wire::Attach& attach) {
+  const MutexLock lock(mutex_);
+  *attach.mutable_mark() = record_.mark();
+  attach.set_id_prefix(record_.id_prefix());
 }
 
 void Folder::Save() {

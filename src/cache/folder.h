@@ -20,6 +20,9 @@ class Folder {
   // Durably notes a new mount, and returns the earlier ones that the origin may know.
   Result<std::vector<Incarnation>> Begin(Incarnation incarnation);
   void OnAttached(const wire::Attached& attached);
+  // Stores it before anything can depend on it.
+  void NoteMark(const wire::Mark& mark);
+  void AddHistory(wire::Attach& attach);
   // Stores the space grant, if it has changed.
   void Save();
 

@@ -29,11 +29,13 @@ void Grants::Apply(const wire::Grant& grant, const wire::Request& request,
     context_.nodes.EraseIfRemoved(locked);
     return;
   }
+  if (node.naming.last == 0 || !node.xattrs) node.xattrs = FromWire(grant.xattrs());
   if (node.delegation.level == Level::kExclusive) {
     ApplyUnderXld(node, grant, request, answer);
   } else {
     Describe(node, grant, request, answer);
     if (grant.fresh()) {
+      node.removed = false;  // The origin may have refused its removal, or been restored.
       Delegate(node, grant);
       node.delegation.guessed = request.acquire().guess();
     } else if (grant.level() != wire::LEVEL_NONE && node.delegation.level == Level::kNone) {
@@ -52,7 +54,6 @@ void Grants::Apply(const wire::Grant& grant, const wire::Request& request,
   }
   node.missing_until = {};
   node.device = grant.device();
-  if (node.naming.last == 0 || !node.xattrs) node.xattrs = FromWire(grant.xattrs());
   if (node.naming.last == 0) node.parked = grant.parked();
   seen_parked_ |= grant.parked();
   node.open_elsewhere = grant.open_elsewhere();

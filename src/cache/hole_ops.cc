@@ -10,7 +10,7 @@
 namespace nearfs::cache::op {
 namespace {
 
-// Further ranges of a file get their room only when they are written.
+// Of one file, on their way to the origin.
 constexpr size_t kMaxReservations = 64;
 
 class AllocateAttempt {
@@ -35,10 +35,9 @@ class AllocateAttempt {
   Step Begin(Call& call, Node& node) {
     NEARFS_TRY(CheckHandle(node, handle_));
     if (wanted_.reserve() && range().end > core_.folder.max_file_bytes()) return Fail(EFBIG);
-    if (wanted_.reserve() && MayChange(core_, node) &&
-        !core_.write_back.HasSpaceFor(wanted_.length())) {
-      change_.InsistOnOrigin();
-    }
+    const bool covered = core_.write_back.HasSpaceFor(wanted_.length()) &&
+                         node.dirt.reserved.ranges().size() < kMaxReservations;
+    if (wanted_.reserve() && MayChange(core_, node) && !covered) change_.InsistOnOrigin();
     NEARFS_ASSIGN(const auto way, change_.Choose(core_, call, node, /*needs_xld=*/false));
     if (way == FileChange::Way::kParked) return Progress::kParked;
     if (way == FileChange::Way::kSynchronous) {
@@ -78,10 +77,7 @@ class AllocateAttempt {
         next.size == node.attributes.size ? node.content_version : ChangedVersion(node);
     NEARFS_TRY(core_.store.Resize(node.key, next.size, LabelOf(node, next, version)));
     change_.Applied(core_, node, next, version);
-    if (wanted_.reserve() && node.dirt.reserved.ranges().size() < kMaxReservations) {
-      node.dirt.reserved.Add(range());
-      core_.write_back.Hurry(node);
-    }
+    if (wanted_.reserve()) core_.write_back.Reserve(node, range());
     return {};
   }
 
@@ -96,7 +92,10 @@ class AllocateAttempt {
 class SeekAttempt {
  public:
   SeekAttempt(Core& core, const SeekRequest& request, Reply<uint64_t> reply)
-      : core_(core), request_(request), reply_(std::move(reply)) {}
+      : core_(core),
+        request_(request),
+        at_(RoundDown(request.offset, kBlockBytes)),
+        reply_(std::move(reply)) {}
 
   Step operator()(Call& call) {
     const Nodes::Locked node = core_.nodes.Lock(request_.file);
@@ -112,17 +111,19 @@ class SeekAttempt {
       return Found(request_.for_hole ? size : request_.offset);
     }
 
-    uint64_t at = RoundDown(request_.offset, kBlockBytes);
-    for (uint64_t width = kMiB; at < size; width *= 2) {
-      const Range window{.begin = at, .end = std::min(size, at + width)};
+    for (uint64_t width = kMiB; at_ < size; width *= 2) {
+      const Range window{.begin = at_, .end = std::min(size, at_ + width)};
       NEARFS_ASSIGN(const std::optional<uint64_t> found, Search(*node, window));
       // Holes that are not known yet could come before it, or be where it is.
-      const Range decisive{.begin = at, .end = found ? *found + 1 : window.end};
-      NEARFS_ASSIGN(const bool waits,
-                    current ? core_.fetcher.AwaitHoles(call, *node, decisive) : false);
-      if (waits) return Progress::kParked;
+      const Range decisive{.begin = at_, .end = found ? *found + 1 : window.end};
+      NEARFS_ASSIGN(const std::optional<uint64_t> unknown,
+                    current ? core_.fetcher.AwaitHoles(call, *node, decisive) : std::nullopt);
+      if (unknown) {
+        at_ = RoundDown(*unknown, kBlockBytes);
+        return Progress::kParked;
+      }
       if (found) return Found(std::max(*found, request_.offset));
-      at = window.end;
+      at_ = window.end;
     }
     return request_.for_hole ? Step(Found(size)) : Fail(ENXIO);
   }
@@ -154,6 +155,7 @@ class SeekAttempt {
 
   Core& core_;
   SeekRequest request_;
+  uint64_t at_;  // What is sought is not before this.
   Reply<uint64_t> reply_;
 };
 

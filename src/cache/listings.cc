@@ -49,6 +49,7 @@ void Listings::Save(FileId directory) {
     if (!node || !node->described) continue;
     *child.mutable_attributes() = ToWire(node->attributes);
     child.set_target(node->target);
+    child.set_has_acl(node->has_acl());
   }
   const std::string bytes = listing.SerializeAsString();
   const Nodes::Locked node = nodes_.Find(directory);
@@ -74,7 +75,8 @@ const OfflineDirectory* Listings::Load(Node& directory) {
     loaded->names.Edit(child.entry());
     if (!child.has_attributes()) continue;
     loaded->children[FileId{child.entry().file()}] = {.attributes = FromWire(child.attributes()),
-                                                      .target = child.target()};
+                                                      .target = child.target(),
+                                                      .has_acl = child.has_acl()};
   }
   // An older listing cannot vouch that a name is missing: this very site may have made it since.
   if (listing.complete() && Version{listing.content_version()} == directory.content_version) {

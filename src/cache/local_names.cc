@@ -84,6 +84,7 @@ bool MayUseSubject(Core& core, const LogEntry& entry, const Node& subject) {
   const bool directory = subject.attributes.is_directory();
   if (!MayTouch(core, subject)) return false;
   if (mutation.has_set_xattr()) {
+    if (MustFollowMode(mutation, subject)) return false;
     const XattrKind kind = KindOfXattr(mutation.set_xattr().xattr().name());
     return subject.xattrs && CanStore(core.folder.limits(), kind) &&
            (!directory || subject.delegation.whole);
@@ -143,6 +144,12 @@ std::optional<Attributes> Foretell(Core& core, wire::Mutation& mutation, const N
     }
   }
   Resolve(create, parent.attributes, *parent.xattrs);
+  if ((create.mode() & S_ISGID) != 0 && !core.folder.privileged()) {
+    const wire::Limits limits = core.folder.limits();
+    // The bit would not stay on.
+    if (std::count(limits.gids().begin(), limits.gids().end(), create.gid()) == 0)
+      return std::nullopt;
+  }
   const Timestamp time = FromWire(mutation.time());
   Attributes made{.mode = create.mode(),
                   .uid = create.uid(),
@@ -174,6 +181,10 @@ bool OnOneDevice(const LogEntry& entry, const Cast& cast) {
 }
 
 }  // namespace
+
+bool MustFollowMode(const wire::Mutation& mutation, const Node& file) {
+  return mutation.set_xattr().xattr().name() == kAccessAcl && file.attributes.is_regular();
+}
 
 bool ShutsOriginOut(Core& core, const wire::Mutation& mutation) {
   const wire::Mutation::SetAttributes& set = mutation.set_attributes();

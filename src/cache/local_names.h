@@ -10,6 +10,11 @@ namespace nearfs::cache {
 // the system call would.
 Result<bool> ChangeLocally(Core& core, const wire::Mutation& mutation);
 
+// Whether this changes the ACL of a regular file. Its mode travels with its bytes, apart from the
+// name log, and the wrong one of the two would open the file to its group. So the change is
+// synchronous.
+bool MustFollowMode(const wire::Mutation& mutation, const Node& file);
+
 // Whether an origin that is not root could no longer reach what is in a directory after this.
 bool ShutsOriginOut(Core& core, const wire::Mutation& mutation);
 

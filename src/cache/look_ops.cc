@@ -37,7 +37,8 @@ class LookupAttempt {
             return core_.waiting.Park(call, *directory, Lack::kNames);
           }
         }
-        if (*found == gone_ || *found == name_.directory) return Fail(ESTALE);
+        const bool hopeless = *found == gone_ && std::exchange(tried_again_, true);
+        if (hopeless || *found == name_.directory) return Fail(ESTALE);
         child_ = *found;
         listed_ = directory->listed;
         type_ = directory->directory ? directory->directory->TypeOf(name_.name) : 0;
@@ -56,6 +57,10 @@ class LookupAttempt {
     child->name = name_.name;
     if (!child->described || !child->attributes.is_directory()) child->parent = directory->id;
     if (directory->offline_directory) Inherit(*directory->offline_directory, *child);
+    // The origin has named it anew, so it has refused the removal or has been restored.
+    if (child->removed && child_ == gone_ && child->delegation.level == Level::kNone) {
+      child->removed = false;
+    }
     if (child->removed) return Fail(ESTALE);
     const bool first = look_.probe == 0;
     NEARFS_ASSIGN(const auto stat, core_.acquirer.Attributes(call, *child, look_));
@@ -91,6 +96,7 @@ class LookupAttempt {
     if (stored == offline.children.end() || child.delegation.level != Level::kNone) return;
     if (!std::exchange(child.described, true)) child.attributes = stored->second.attributes;
     child.parent = name_.directory;
+    child.had_acl |= stored->second.has_acl;
     if (child.target.empty()) child.target = stored->second.target;
   }
 
@@ -102,6 +108,7 @@ class LookupAttempt {
   uint32_t type_ = 0;
   bool listed_ = false;
   bool asked_again_ = false;
+  bool tried_again_ = false;
   Instant patient_until_;
   Acquirer::Look look_;
 };

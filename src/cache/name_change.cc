@@ -122,6 +122,7 @@ void NameChange::Fence(Core& core) {
     after_names_ |= node->naming.last != 0;
     // Its other names may be out of the origin's sight, and must not miss its changes.
     if (id == victim_ && node->attributes.nlink > 1) after_data_.push_back(id);
+    if (MustFollowMode(mutation_, *node)) after_data_.push_back(id);
   }
   after_all_ = ShutsOriginOut(core, mutation_);
   // Whether a directory is empty may depend on entries for it, which we could not look up.

@@ -57,11 +57,13 @@ class Creation {
   FileId id_{};
 };
 
-// Whether the caller may open the file for sure, without knowing its other groups.
-bool SurelyMayOpen(const Caller& caller, const Attributes& file, const OpenMode& mode) {
+// Whether the caller may open the file for sure, without knowing its other groups or any ACL.
+bool SurelyMayOpen(const Caller& caller, const Stat& stat, const OpenMode& mode) {
+  const Attributes& file = stat.attributes;
   const uint32_t wanted = (mode.read ? S_IROTH : 0) | (mode.write || mode.truncate ? S_IWOTH : 0);
   uint32_t allowed = file.mode & (file.mode >> 3);
   if (caller.gid == file.gid) allowed = file.mode >> 3;
+  if (stat.has_acl) allowed = 0;
   if (caller.uid == file.uid) allowed = file.mode >> 6;
   return caller.uid == 0 || (allowed & wanted) == wanted;
 }
@@ -114,8 +116,7 @@ class CreateAttempt {
       Enter(Stage::kOpen);
     } else if (found_->file == kNoFile) {
       Enter(Stage::kCreate);
-    } else if (found_->attributes.is_regular() &&
-               SurelyMayOpen(call.caller(), found_->attributes, open_)) {
+    } else if (found_->attributes.is_regular() && SurelyMayOpen(call.caller(), *found_, open_)) {
       Enter(open_.truncate ? Stage::kTruncate : Stage::kOpen);
     } else {
       return Fail(ESTALE);  // The kernel knows the rules.

@@ -16,8 +16,6 @@ namespace {
 // Long enough for a temporary file to come and go.
 constexpr Duration kHoldFor = std::chrono::milliseconds(500);
 constexpr size_t kMostHeld = 8192;
-// Cancelling can add an entry for each directory, so a full stretch is shorter than the limit.
-constexpr size_t kStretchEntries = kMaxBatchNames / 2;
 // A file that goes with its name is shipped again later, which pays only when many entries wait.
 constexpr size_t kEntriesForCargo = 8;
 constexpr uint64_t kCargoBytes = 1 * kMiB;
@@ -26,7 +24,7 @@ constexpr size_t kMaxRefusalsKept = 20;
 }  // namespace
 
 std::optional<FileId> NameShipper::Fill(wire::Batch& batch) {
-  if (draining_ || context_.log.last() <= cursor_) return std::nullopt;
+  if (draining_ || !window_.HasRoom() || context_.log.last() <= cursor_) return std::nullopt;
   const NameLog::Backlog backlog = context_.log.After(cursor_);
   if (backlog.entries == 0 || (due_through_ <= cursor_ && backlog.entries < kMostHeld &&
                                context_.clock.Now() - backlog.oldest < kHoldFor)) {
@@ -37,9 +35,9 @@ std::optional<FileId> NameShipper::Fill(wire::Batch& batch) {
   Readiness readiness = Examine(entries[0], /*first=*/true, cargo);
   if (readiness == Readiness::kNeedsData) return FileId{entries[0].subject()};
   if (readiness == Readiness::kWait) return std::nullopt;
-  while (readiness == Readiness::kReady && entries.size() < kStretchEntries) {
+  while (readiness == Readiness::kReady && entries.size() < window_.stretch_entries()) {
     // Read in growing steps, as a run of such renames cuts every stretch short.
-    const size_t step = std::min(entries.size() * 2, kStretchEntries - entries.size());
+    const size_t step = std::min(entries.size() * 2, window_.stretch_entries() - entries.size());
     std::vector<wire::Names::Entry> next = context_.log.Read(entries.back().number(), step);
     if (next.empty()) break;
     for (wire::Names::Entry& entry : next) {
@@ -58,7 +56,7 @@ std::optional<FileId> NameShipper::Fill(wire::Batch& batch) {
     *names.add_entries() = std::move(entry);
   }
   batch.set_restart(careful_);
-  ++in_flight_;
+  window_.Start(names.entries_size(), context_.clock.Now());
   return std::nullopt;
 }
 
@@ -142,11 +140,11 @@ void NameShipper::FailWaiters(const Error& error) {
 }
 
 void NameShipper::OnApplied(const wire::NamesApplied& applied, uint64_t sent_through) {
-  if (sent_through != 0) --in_flight_;
+  if (sent_through != 0) window_.Finish(context_.clock.Now());
   if (applied.through() < sent_through) careful_ = draining_ = true;
-  if (draining_ && in_flight_ == 0) {
+  if (draining_ && window_.empty()) {
     draining_ = false;
-    Rewind(applied.through(), 0);
+    Rewind(applied.through());
   }
   absl::btree_map<uint64_t, Error> refused;
   for (const wire::NamesApplied::Refusal& refusal : applied.refusals()) {
@@ -194,15 +192,19 @@ void NameShipper::Settle(const wire::Names::Entry& entry, const Error* refusal) 
   }
 }
 
-void NameShipper::Rewind(uint64_t position, int stretches) {
+void NameShipper::Withdraw(uint64_t position) {
+  window_.CancelNewest();
+  Rewind(position);
+}
+
+void NameShipper::Rewind(uint64_t position) {
   cursor_ = position;
-  in_flight_ -= stretches;
   obstacle_ = {};
 }
 
 void NameShipper::OnAttached(const wire::NamesApplied& applied) {
   draining_ = false;
-  Rewind(applied.through(), in_flight_);
+  Rewind(applied.through());
   OnApplied(applied, 0);
 }
 

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "cache/context.h"
+#include "cache/name_window.h"
 
 namespace nearfs::cache {
 
@@ -43,8 +44,8 @@ class NameShipper {
 
   // `sent_through` is where the batch's stretch ended, or zero at an attach.
   void OnApplied(const wire::NamesApplied& applied, uint64_t sent_through);
-  // The stretches after `position` have not been sent after all.
-  void Rewind(uint64_t position, int stretches);
+  // The newest stretch, which came after `position`, has not been sent after all.
+  void Withdraw(uint64_t position);
   void OnAttached(const wire::NamesApplied& applied);
 
   bool stalled() const { return careful_; }
@@ -74,13 +75,14 @@ class NameShipper {
   void CloseVictim(wire::Names::Entry& entry, Node& victim);
   bool Load(const Node& source, Cargo& cargo);
   Readiness ExamineSource(const Node& source, uint64_t number, bool first);
+  void Rewind(uint64_t position);
   void Settle(const wire::Names::Entry& entry, const Error* refusal);
 
   Context& context_;
   const Hooks hooks_;
   uint64_t cursor_ = 0;
   uint64_t due_through_ = 0;
-  int in_flight_ = 0;
+  NameWindow window_;
   Obstacle obstacle_;
   // The origin has ignored a stretch, because it had refused data that a rename there needs. Until
   // the log is empty, such renames wait for their data to be acknowledged.

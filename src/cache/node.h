@@ -116,6 +116,7 @@ struct Dirt {
   Instant last;
   std::optional<Error> refusal;  // Why the origin does not take it.
   RangeSet reserved;             // To get room at the origin. A restart forgets this.
+  uint64_t reserved_bytes = 0;   // What that takes of the space grant.
 };
 
 struct Naming {
@@ -142,6 +143,7 @@ struct OfflineDirectory {
   struct Child {
     Attributes attributes;
     std::string target;
+    bool has_acl = false;
   };
   Directory names;
   absl::btree_map<FileId, Child> children;
@@ -170,7 +172,7 @@ struct Node {
   std::string target;
   // Not known for a while after a restart, as labels do not have them.
   std::optional<Xattrs> xattrs;
-  bool had_acl = false;  // By its label.
+  bool had_acl = false;  // By its label, or its directory's listing.
   std::unique_ptr<Directory> directory;
   std::unique_ptr<OfflineDirectory> offline_directory;
   FileId parent{};   // Exact for a directory.

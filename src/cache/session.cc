@@ -47,6 +47,7 @@ void Session::OnOpen(std::shared_ptr<OriginConnection> connection) {
 
 void Session::OnMessage(ConnectionId connection, wire::ToCache& message) {
   if (!connection_ || connection_->id() != connection) return;
+  if (message.has_mark()) listener_.OnMark(message.mark());
   if (!attached_) {
     if (message.has_attached()) OnAttached(message.attached());
   } else if (message.has_renewed()) {

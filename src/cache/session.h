@@ -38,6 +38,8 @@ class Session {
     virtual ~Listener() = default;
     virtual void AddClaims(wire::Attach& attach) = 0;
     virtual wire::Backlog GetBacklog() = 0;
+    // Runs before the rest of its message is looked at.
+    virtual void OnMark(const wire::Mark& mark) = 0;
     // Runs before the lease is trusted again.
     virtual void OnAttached(const wire::Attached& attached) = 0;
     // Runs before the request's own handler.

@@ -15,6 +15,9 @@ namespace {
 constexpr uint64_t kBatchBytes = 1 * kMiB;
 // What is copied and committed at once. More would keep recalls waiting.
 constexpr uint64_t kRoundBytes = 16 * kMiB;
+// Each costs the origin a flush, however small it is. Beyond these, changes gather into larger
+// ones.
+constexpr size_t kMaxBatchesInFlight = 64;
 constexpr uint32_t kDdrsBeforeWriteBack = 3;
 constexpr Duration kRetryAfter = std::chrono::seconds(1);
 constexpr int kMaxReported = 100;
@@ -52,6 +55,13 @@ void WriteBack::Hurry(Node& node) {
   context_.events.Post(std::move(start));
 }
 
+void WriteBack::Reserve(Node& node, Range range) {
+  node.dirt.reserved.Add(range);
+  node.dirt.reserved_bytes += range.size();
+  reserved_bytes_ += range.size();
+  Hurry(node);
+}
+
 void WriteBack::Relieve() {
   if (relieving_.exchange(true)) return;
   // The pause lets one pass over the files serve many writes.
@@ -67,7 +77,8 @@ void WriteBack::Relieve() {
 }
 
 bool WriteBack::HasSpaceFor(uint64_t bytes) const {
-  const uint64_t owed = dirty_bytes() + ((dirty_files_ + context_.log.size()) * kBlockBytes);
+  const uint64_t owed =
+      dirty_bytes() + reserved_bytes_ + ((dirty_files_ + context_.log.size()) * kBlockBytes);
   return owed + bytes <= context_.folder.space_bytes();
 }
 
@@ -121,6 +132,7 @@ void WriteBack::Expedite(const Node& node) {
 
 void WriteBack::Forget(Node& node, const Status& outcome) {
   SetRefusal(node, std::nullopt);
+  reserved_bytes_ -= node.dirt.reserved_bytes;
   if (std::exchange(node.dirt, {}).any) --dirty_files_;
   if (auto file = files_.extract(node.id)) {
     for (auto& [stamp, waiter] : file.mapped().flushes) {
@@ -171,7 +183,7 @@ void WriteBack::Withdraw(size_t batches) {
     }
   }
   for (auto sent = sent_.end(); sent-- != first;) {
-    if (sent->names_through != 0) names_.Rewind(sent->names_after, 1);
+    if (sent->names_through != 0) names_.Withdraw(sent->names_after);
   }
   sent_.erase(first, sent_.end());
   last_batch_ -= batches;
@@ -287,7 +299,8 @@ void WriteBack::SchedulePump() {
 void WriteBack::Pump() {
   if (pumping_ || !context_.session.attached()) return;
   std::vector<wire::Batch> round;
-  for (uint64_t bytes = 0; bytes < kRoundBytes && window_.HasRoom();) {
+  for (uint64_t bytes = 0;
+       bytes < kRoundBytes && window_.HasRoom() && sent_.size() < kMaxBatchesInFlight;) {
     wire::Batch batch;
     Sent sent{.when = context_.clock.Now()};
     FillWithRecalled(batch, sent);
@@ -420,8 +433,10 @@ void WriteBack::Ship(Node& node, uint64_t most_bytes, wire::Batch& batch, Sent& 
   wire::Batch::Shipment& added = *batch.add_shipments() =
       ToMutations(node, shipment->pieces, last ? node.dirt.reserved : RangeSet());
   sent.bytes += added.ByteSizeLong();
-  sent.parts.push_back(
-      {.file = node.id, .grant = node.delegation.grant, .receipt = std::move(shipment->receipt)});
+  sent.parts.push_back({.file = node.id,
+                        .grant = node.delegation.grant,
+                        .receipt = std::move(shipment->receipt),
+                        .reserved_bytes = last ? node.dirt.reserved_bytes : 0});
   File& file = files_[node.id];
   ++file.in_flight;
 
@@ -467,6 +482,10 @@ void WriteBack::Settle(Node& node, const Part& part, const wire::Applied::Refusa
     return;
   }
   SetRefusal(node, std::nullopt);
+  if (part.reserved_bytes != 0 && part.reserved_bytes == node.dirt.reserved_bytes) {
+    reserved_bytes_ -= std::exchange(node.dirt.reserved_bytes, 0);
+    node.dirt.reserved = {};
+  }
   for (const Range range : receipt.ranges) shipped_bytes_ += range.size();
   Review(node);
 }

@@ -38,6 +38,8 @@ class WriteBack {
   void NoteChange(Node& node);
   // Starts write-back of the node, if it is dirty.
   void Hurry(Node& node);
+  // Has the origin take room for a range of the node, which must be dirty.
+  void Reserve(Node& node, Range range);
   // Starts write-back of everything, to make room.
   void Relieve();
   // Calls `done` once all earlier changes to the file, and to any names, are durable at the origin,
@@ -87,6 +89,7 @@ class WriteBack {
     FileId file{};
     GrantId grant{};
     store::Shipment::Receipt receipt;
+    uint64_t reserved_bytes = 0;  // All of the node's at the time, if it has them.
   };
   struct Sent {
     uint64_t number = 0;
@@ -130,6 +133,7 @@ class WriteBack {
   uint64_t shipped_bytes_ = 0;
   std::atomic<bool> relieving_ = false;
   std::atomic<uint64_t> dirty_files_ = 0;
+  std::atomic<uint64_t> reserved_bytes_ = 0;
   std::atomic<uint64_t> refused_files_ = 0;
 };
 

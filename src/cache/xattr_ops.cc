@@ -63,7 +63,11 @@ class SetAclAttempt {
     steps_.emplace();
     const bool sets_mode = change_.name == kAccessAcl && !change_.acl.empty();
     const bool stored = sets_mode ? IsExtendedAcl(change_.acl) : !change_.acl.empty();
-    const bool sets_xattr = stored || FindXattr(now.xattrs, change_.name) != nullptr;
+    const std::string* old = FindXattr(now.xattrs, change_.name);
+    // A copy often gets the ACL that it has already inherited.
+    const bool same =
+        sets_mode && old != nullptr && *old == AclWithMode(change_.acl, now.attributes.mode);
+    const bool sets_xattr = (stored || old != nullptr) && !same;
     if (!sets_mode) {
       if (sets_xattr) AddXattr(stored);
       return;

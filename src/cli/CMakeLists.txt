@@ -5,8 +5,8 @@ nearfs_part(cli
           mount_helpers.cc mount_options.cc mount_table.cc mountpoint.cc origin_admin.cc
           origin_command.cc origin_daemon.cc output.cc peer_command.cc places.cc process.cc
           progress_bar.cc readers.cc reports.cc salvage_command.cc selection.cc site.cc spelling.cc
-          ssd_command.cc ssd_report.cc status_command.cc text_file.cc units.cc unmount_command.cc
-          warm_command.cc xld_command.cc
+          ssd_command.cc ssd_report.cc status_command.cc tenure.cc text_file.cc units.cc
+          unmount_command.cc warm_command.cc xld_command.cc
   PUBLIC nearfs_rpc
   PRIVATE nearfs_cache nearfs_fuse nearfs_origin nearfs_ssd nearfs_store CLI11::CLI11
           nlohmann_json::nlohmann_json PkgConfig::prometheus tomlplusplus::tomlplusplus)

@@ -39,16 +39,21 @@ void AddStateOption(Command& command, std::string& state) {
                  "The origin's state folder [/var/lib/nearfs/origin, or under ~/.local/state]");
 }
 
-Result<admin::Response> AskOrigin(const std::string& state, const admin::Request& request) {
+Result<rpc::AdminCall> CallOrigin(const std::string& state, const admin::Request& request) {
   NEARFS_ASSIGN(const Path folder, StateFolder(state));
   Result<rpc::AdminCall> call = rpc::AdminCall::Connect(folder / kSocketName);
   if (!call && MeansNobodyListens(call.error())) {
-    return Fail(ECONNREFUSED, "no origin is running with the state folder " + Show(folder) +
+    return Fail(ECONNREFUSED, "no origin is running here with the state folder " + Show(folder) +
                                   "; start `nearfs origin`, or name its folder with --state");
   }
   if (!call) return CannotConnect(call.error(), folder);
   NEARFS_TRY(call->Send(request));
-  return AwaitAnswer(*call);
+  return call;
+}
+
+Result<admin::Response> AskOrigin(const std::string& state, const admin::Request& request) {
+  NEARFS_ASSIGN(rpc::AdminCall call, CallOrigin(state, request));
+  return AwaitAnswer(call);
 }
 
 Result<Location> Locate(const std::string& path) {

@@ -15,6 +15,8 @@ namespace nearfs::cli {
 void AddStateOption(Command& command, std::string& state);
 
 // `state` is as given; empty for the default.
+Result<rpc::AdminCall> CallOrigin(const std::string& state, const admin::Request& request);
+// For requests that do not wait for the sites.
 Result<admin::Response> AskOrigin(const std::string& state, const admin::Request& request);
 
 // The mount that holds `path`, found without touching it, and the path resolved.

@@ -21,6 +21,7 @@ class DaemonFolder {
   ~DaemonFolder();
 
   const Path& path() const { return path_; }
+  int lock_fd() const { return lock_.get(); }
 
   // A folder within, made with mode 0700 if it is missing.
   Result<Path> Subfolder(std::string_view name);

@@ -41,9 +41,14 @@ Result<rpc::Credentials> Enrol(DaemonFolder& folder, const std::vector<rpc::Addr
                             " belongs to another origin than the token; give another --cache");
   }
   if (stored && token) {
-    // The origin uses the token only if it has removed this peer. If it is away, the link says so.
+    // The origin uses the token only if it has removed or forgotten this peer. If it is away, the
+    // link says so.
     const Result<rpc::Credentials> rejoined = rpc::Rejoin(origins, *stored, token);
     if (!rejoined && rejoined.error().code == EACCES) return Fail(rejoined.error());
+    if (rejoined) {
+      NEARFS_TRY(keys.Save(*rejoined));
+      return rejoined;
+    }
   }
   if (stored) return *stored;
 

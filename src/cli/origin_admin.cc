@@ -130,6 +130,17 @@ void RemovePeer(const OriginParts& origin, const admin::Request::RemovePeer& rem
   });
 }
 
+void FlushSites(const OriginParts& origin, Reply reply) {
+  origin.engine.FlushSites([origin, reply = std::move(reply)](const report::FlushReport& report) {
+    admin::Response response;
+    auto& sites = *response.mutable_flushed()->mutable_sites();
+    for (const report::FlushReport::Site& site : report.sites()) {
+      if (!WasRemoved(origin.peers, site.id())) *sites.Add() = site;
+    }
+    reply(std::move(response));
+  });
+}
+
 void SelectXlds(const OriginParts& origin, origin::Origin::Selection selection, Reply reply) {
   if (const Status known = CheckPeerExists(origin.peers, selection.peer); !known) {
     return reply(Fail(known.error()));
@@ -168,6 +179,8 @@ rpc::AdminServer::Handler OriginAdmin(OriginParts parts) {
         return RemovePeer(parts, request.remove_peer(), std::move(reply));
       case admin::Request::kRevoke:
         return Revoke(parts, request.revoke(), std::move(reply));
+      case admin::Request::kFlushSites:
+        return FlushSites(parts, std::move(reply));
       default:
         return reply(Fail(ENOSYS, "the running origin lacks this command; restart it"));
     }

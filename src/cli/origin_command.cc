@@ -73,6 +73,8 @@ void AddOrigin(Command& nearfs) {
   command.Option("--lease TIME",
                  Time(arguments.settings.engine.lease, origin::kMinLease, origin::kMaxLease),
                  "How long a site that is cut off may serve what it has read [30s]");
+  command.Flag("--standby", arguments.settings.standby,
+               "Wait while another origin has the state folder, and then take over");
   AddScrubbers(command, arguments.settings.engine);
   AddMetricsOption(command, arguments.settings.metrics);
   command.Option("--log-level LEVEL", SetLogLevel, "debug, info, warning or error [info]");

@@ -12,6 +12,7 @@
 #include "cli/origin_admin.h"
 #include "cli/places.h"
 #include "cli/process.h"
+#include "cli/tenure.h"
 #include "nearfs/base/thread_pool.h"
 #include "nearfs/rpc/server.h"
 
@@ -19,6 +20,7 @@ namespace nearfs::cli {
 namespace {
 
 constexpr int kDiskThreads = 8;
+constexpr Duration kHandOverTime = std::chrono::milliseconds(200);
 
 std::unexpected<Error> CannotListen(const rpc::Address& address, const Error& error) {
   return Fail(error.code,
@@ -33,7 +35,8 @@ Result<std::unique_ptr<DaemonFolder>> LockState(const Path& path) {
     return Fail(folder.error().code, folder.error().Message() + "; give another --state");
   }
   return Fail(EBUSY, "the state folder " + Show(path) +
-                         " is in use by another origin; stop that one, or give another --state");
+                         " is in use by another origin; stop that one, wait for it with --standby, "
+                         "or give another --state");
 }
 
 class OriginDaemon {
@@ -48,8 +51,25 @@ class OriginDaemon {
     disk_.Stop();
   }
 
+  // False if a signal has ended a standby's wait.
+  Result<bool> Lock() {
+    for (bool first = true;; first = false) {
+      auto folder = LockState(settings_.state);
+      if (folder || folder.error().code != EBUSY || !settings_.standby) {
+        NEARFS_ASSIGN(folder_, std::move(folder));
+        // A process that dies lets go of its database and its port a moment after its lock.
+        return first || alarm_.Wait(kHandOverTime) != Alarm::Cause::kSignal;
+      }
+      if (alarm_.Signalled()) return false;
+      if (!first) continue;
+      LogToStandardError();
+      spdlog::info("standing by, while another origin has {}", Show(settings_.state));
+      TellServiceManager("READY=1");
+    }
+  }
+
   Status Start() {
-    NEARFS_ASSIGN(folder_, LockState(settings_.state));
+    tenure_.emplace(*folder_, settings_.engine.export_path, settings_.engine.lease);
     // Before the engine opens, which may write in the export.
     const Status free = rpc::CheckCanListen(settings_.listen);
     if (!free) return CannotListen(settings_.listen, free.error());
@@ -62,7 +82,9 @@ class OriginDaemon {
                                 .clock = SystemClock(),
                                 .events = events_,
                                 .disk = disk_,
-                                .on_failure = [this](Error error) { Failed(std::move(error)); }}));
+                                .on_failure = [this](Error error) { Failed(std::move(error)); },
+                                .may_renew = [this] { return tenure_->IsSure(); },
+                                .confirm_flushes = [this] { return tenure_->ConfirmFlushes(); }}));
     folder_->Keep();
     export_mark_ = MarkAsExport(settings_.engine.export_path);
     // A crash may have come in the middle of a removal.
@@ -111,6 +133,7 @@ class OriginDaemon {
   std::optional<Error> failure_ ABSL_GUARDED_BY(mutex_);
 
   std::unique_ptr<DaemonFolder> folder_;
+  std::optional<Tenure> tenure_;
   UniqueFd export_mark_;
   std::optional<rpc::Authority> authority_;
   std::unique_ptr<Database> database_;
@@ -127,6 +150,8 @@ class OriginDaemon {
 
 Status ServeOrigin(const OriginSettings& settings) {
   OriginDaemon daemon(settings);
+  NEARFS_ASSIGN(const bool locked, daemon.Lock());
+  if (!locked) return {};
   NEARFS_TRY(daemon.Start());
   LogToStandardError();
   spdlog::info("serving {} on {}, with its state in {}", Show(settings.engine.export_path),

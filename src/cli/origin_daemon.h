@@ -13,10 +13,11 @@ struct OriginSettings {
   origin::Origin::Options engine;
   rpc::Address listen{.host = "0.0.0.0"};  // To gRPC this means IPv6 too.
   Path state;
+  bool standby = false;
   std::optional<rpc::Address> metrics;
 };
 
-// Builds an origin from its parts, and serves until SIGTERM, SIGINT or a failure of its database.
+// Builds an origin from its parts, and serves until SIGTERM, SIGINT or a failure of its storage.
 // Paths must be resolved. There must be no other threads yet.
 Status ServeOrigin(const OriginSettings& settings);
 

@@ -4,15 +4,19 @@
 
 #include <fmt/format.h>
 
+#include "nearfs/base/checksum.h"
+
 namespace nearfs::origin {
 namespace {
 
 constexpr uint32_t kFormat = 1;
 constexpr uint64_t kMaxPrefix = (uint64_t{1} << (kIdBits - kCounterBits)) - 1;
+// So that no peer can use them all up by its word alone.
+constexpr uint64_t kMostPrefixesLost = 10'000;
 
 }  // namespace
 
-Result<std::unique_ptr<Catalog>> Catalog::Open(Database& database) {
+Result<std::unique_ptr<Catalog>> Catalog::Open(Database& database, Timestamp now) {
   std::unique_ptr<Catalog> catalog(new Catalog(database));
   const auto header = catalog->Get(rows::Header());
   if (header && header->format() != kFormat) {
@@ -20,6 +24,7 @@ Result<std::unique_ptr<Catalog>> Catalog::Open(Database& database) {
                                     "run the version that wrote it",
                                     header->format(), kFormat));
   }
+  catalog->mark_.set_run(Checksum(fmt::format("{}.{}", now.seconds, now.nanos)) | 1);
   catalog->run_ = catalog->NewPrefix();
   NEARFS_TRY(catalog->Sync());
   return catalog;
@@ -31,8 +36,15 @@ Status Catalog::Sync() {
   return health_;
 }
 
-IdPrefix Catalog::NewPrefix() {
+bool Catalog::Remembers(const wire::Mark& mark) {
+  const std::optional<wire::Mark> last = Get(rows::Run(mark.run()));
+  return mark.run() == 0 || (last && last->writes() >= mark.writes());
+}
+
+IdPrefix Catalog::NewPrefix(IdPrefix after) {
   state::Header header = Get(rows::Header()).value_or(state::Header());
+  const uint64_t believable = header.last_prefix() + kMostPrefixesLost;
+  header.set_last_prefix(std::clamp(Raw(after), header.last_prefix(), believable));
   if (header.last_prefix() >= kMaxPrefix) Note(Fail(EOVERFLOW, "all id prefixes are used up"));
   header.set_format(kFormat);
   header.set_last_prefix(header.last_prefix() + 1);
@@ -64,6 +76,8 @@ void Catalog::ScanBytes(std::string_view prefix, std::string_view from,
 
 void Catalog::Store() {
   if (pending_.empty() || !health_) return;
+  mark_.set_writes(mark_.writes() + 1);
+  Put(rows::Run(mark_.run()), mark_);
   Database::Batch batch;
   for (const auto& [key, value] : std::exchange(pending_, {})) {
     if (value) {

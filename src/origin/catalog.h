@@ -8,6 +8,7 @@
 
 #include <absl/container/btree_map.h>
 
+#include "nearfs/base/clock.h"
 #include "nearfs/base/database.h"
 #include "nearfs/base/ids.h"
 #include "nearfs/base/result.h"
@@ -29,6 +30,7 @@ inline Row<state::Header> Header() { return {Key('h')}; }
 inline Row<state::Intent> Intent() { return {Key('i')}; }
 inline Row<state::Replay> Replay() { return {Key('j')}; }
 inline Row<state::ReplayProgress> ReplayProgress() { return {Key('k')}; }
+inline Row<wire::Mark> Run(uint64_t run) { return {Key('e').Add(run)}; }
 inline Row<state::File> File(FileId file) { return {Key('f').Add(file)}; }
 
 inline Row<state::Entry> Entries(FileId directory) { return {Key('n').Add(directory)}; }
@@ -75,7 +77,7 @@ inline Row<state::Outcome> Outcome(PeerId peer, RequestId request) {
 // as long as they Sync before they send a message or change the export.
 class Catalog {
  public:
-  static Result<std::unique_ptr<Catalog>> Open(Database& database);
+  static Result<std::unique_ptr<Catalog>> Open(Database& database, Timestamp now);
 
   template <typename Record>
   std::optional<Record> Get(const Row<Record>& row) {
@@ -116,13 +118,19 @@ class Catalog {
   // Counts as a failure of the database: what is not yet stored never will be.
   void Abandon(Error why) { Note(Fail(std::move(why))); }
 
-  IdPrefix NewPrefix();
+  // How far the records have come, as of the last Sync.
+  const wire::Mark& mark() const { return mark_; }
+  // False if the records have been restored to a time before that mark.
+  bool Remembers(const wire::Mark& mark);
+
+  // `after` is one that may have been handed out in a history that is lost.
+  IdPrefix NewPrefix(IdPrefix after = {});
   IdPrefix run() const { return run_; }  // Differs at each start of the origin.
 
   // A file id, grant number or version, above all earlier ones.
   template <typename Id>
   Id New() {
-    return Id{FirstUnder(run_) + ++counter_};
+    return Id{FirstUnder(run_, mark_.run()) + ++counter_};
   }
 
  private:
@@ -138,6 +146,7 @@ class Catalog {
   absl::btree_map<std::string, std::optional<std::string>, std::less<>> pending_;
   bool unsynced_ = false;
   Status health_;
+  wire::Mark mark_;
   IdPrefix run_{};
   uint64_t counter_ = 0;
 };

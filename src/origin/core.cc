@@ -56,9 +56,10 @@ void Core::Run(Task& event) {
 
 void Core::Flush() {
   flush_posted_ = false;
-  if (const Status flushed = sessions.Flush(); !flushed && !std::exchange(failed_, true)) {
-    environment.on_failure(flushed.error());
-  }
+  Status flushed = catalog->Sync();
+  if (flushed && sessions.has_messages()) flushed = environment.confirm_flushes();
+  if (flushed) flushed = sessions.Flush();
+  if (!flushed && !std::exchange(failed_, true)) environment.on_failure(flushed.error());
 }
 
 }  // namespace nearfs::origin

@@ -6,6 +6,7 @@
 #include "nearfs/origin/origin.h"
 #include "origin/changer.h"
 #include "origin/delegations.h"
+#include "origin/site_flushes.h"
 #include "origin/space.h"
 
 namespace nearfs::origin {
@@ -35,6 +36,7 @@ struct Core {
   Watcher watcher;
   Space space;
   Delegations delegations;
+  SiteFlushes flushes{sessions, table, clock};
 
  private:
   void Run(Task& event);

@@ -58,7 +58,8 @@ wire::Grant Delegations::Grant(PeerId peer, File& file, Level level, bool whole)
     }
     grant.set_whole(xld.whole());
   }
-  grant.set_device(file.real.device());
+  // The export's own number changes from one mount or host to the next.
+  grant.set_device(file.real.device() == parts_.tree.root().device() ? 0 : file.real.device());
   grant.set_file(Raw(file.id));
   grant.set_level(ToWire(held.level));
   grant.set_number(Raw(held.number));

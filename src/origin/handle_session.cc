@@ -8,22 +8,44 @@
 namespace nearfs::origin {
 namespace {
 
-// The XLDs on record were granted to another copy of the cache folder, which may have used them.
-void Fence(Core& core, const Session& session, const wire::Attach& attach) {
-  const PeerId peer = session.peer;
-  spdlog::warn("the cache folder of {} was cloned or rolled back; its XLDs are revoked",
-               Printable(session.record.name()));
+// Each file gets a new version, as the XLD's stands for changes that will not arrive.
+void RevokeAllOf(Core& core, PeerId peer) {
   for (const FileId file : core.table.FilesOf(peer)) {
     if (core.table.Held(peer, file).level == Level::kExclusive) {
       core.delegations.Revoke(file, /*resumable=*/true);
     }
   }
+}
+
+// The XLDs on record were granted to another copy of the cache folder, which may have used them.
+void Fence(Core& core, const Session& session, const wire::Attach& attach) {
+  const PeerId peer = session.peer;
+  spdlog::warn("the cache folder of {} was cloned or rolled back; its XLDs are revoked",
+               Printable(session.record.name()));
+  RevokeAllOf(core, peer);
   // This copy must not replay its changes over newer ones from the other.
   core.catalog->ForEach(rows::Revocations(peer), [&](std::string_view key, state::Revocation old) {
     if (old.last_batch() <= attach.last_batch()) return;
     old.clear_content_version();
     core.catalog->Put(rows::Revocation(peer, GrantId{Key::NumberAt(key, 1)}), old);
   });
+}
+
+// The peer's XLDs and changes rest on a history that we have lost, so none of them may be resumed.
+void Disinherit(Core& core, Session& session, const wire::Attach& attach) {
+  const PeerId peer = session.peer;
+  spdlog::warn(
+      "{} has seen a later state than this origin has, as after a restore; what it has not "
+      "written back goes to salvage there",
+      Printable(session.record.name()));
+  RevokeAllOf(core, peer);
+  core.catalog->ForEach(rows::Revocations(peer), [&](std::string_view key, state::Revocation old) {
+    old.clear_content_version();
+    core.catalog->Put(rows::Revocation(peer, GrantId{Key::NumberAt(key, 1)}), old);
+  });
+  session.record.set_names_through(
+      std::max(session.record.names_through(), attach.names_settled()));
+  core.sessions.Save(session);
 }
 
 void ForgetUnclaimedRevocations(Core& core, PeerId peer, const wire::Attach& attach) {
@@ -77,15 +99,16 @@ bool ReclaimShared(Core& core, PeerId peer, const wire::Attach::Claim& claim, bo
   return valid;
 }
 
-void Reclaim(Core& core, PeerId peer, const wire::Attach& attach, bool lease_kept,
-             wire::Attached& reply) {
+void Reclaim(Core& core, PeerId peer, const wire::Attach& attach,
+             const Sessions::Admission& admission, wire::Attached& reply) {
+  const bool lease_kept = admission.lease_kept;
   absl::flat_hash_set<FileId> claimed;
   for (const wire::Attach::Claim& claim : attach.claims()) {
     const FileId file{claim.file()};
     if (claim.open()) core.delegations.SetOpen(peer, file, true);
     const Level level = FromWire(claim.level());
     // The origin has yet to hear of the file.
-    if (claim.born_at() > reply.names().through()) continue;
+    if (claim.born_at() > reply.names().through() && !admission.restored) continue;
     if (level != Level::kNone) {
       claimed.insert(file);
       const bool valid = level == Level::kExclusive ? ReclaimXld(core, peer, claim, reply)
@@ -121,14 +144,17 @@ wire::NamesApplied NamesSince(Core& core, const Session& session, uint64_t settl
 }  // namespace
 
 Session* HandleAttach(Core& core, ConnectionId connection, const wire::Attach& attach) {
-  const auto [session, lease_kept, diverged] = core.sessions.Admit(connection, attach);
+  const Sessions::Admission admission = core.sessions.Admit(connection, attach);
+  Session* const session = admission.session;
   if (session == nullptr) return nullptr;
   const PeerId peer = session->peer;
   core.turns.CancelAll(peer);
   core.locks.CancelAll(peer);
   core.locks.DropAll(peer);
   core.delegations.CloseAll(peer);
-  if (diverged) {
+  if (admission.restored) {
+    Disinherit(core, *session, attach);
+  } else if (admission.diverged) {
     Fence(core, *session, attach);
   } else {
     ForgetUnclaimedRevocations(core, peer, attach);
@@ -138,7 +164,7 @@ Session* HandleAttach(Core& core, ConnectionId connection, const wire::Attach& a
   wire::Attached& reply = *message.mutable_attached();
   *reply.mutable_names() = NamesSince(core, *session, attach.names_settled());
   reply.mutable_names()->set_doubtful(session->record.diverged() && attach.session() == 0);
-  Reclaim(core, peer, attach, lease_kept, reply);
+  Reclaim(core, peer, attach, admission, reply);
   const wire::Restrictions& restrictions = session->record.restrictions();
   core.space.SetWanted(peer, restrictions.read_only() ? 0 : attach.space_wanted_bytes());
   core.space.Refill(peer);
@@ -165,6 +191,7 @@ void HandleReturns(Core& core, PeerId peer, const wire::Returns& returns) {
   for (const wire::Probe& probe : returns.probes()) core.turns.OnProbed(peer, probe);
   for (const wire::Return& returned : returns.returns()) core.delegations.OnReturn(peer, returned);
   for (const uint64_t file : returns.closed()) core.delegations.SetOpen(peer, FileId{file}, false);
+  for (const auto& flushed : returns.flushed()) core.flushes.OnFlushed(peer, flushed);
   if (returns.space_bytes() > 0) core.space.Reduce(peer, returns.space_bytes());
   for (const uint64_t id : returns.abandoned()) {
     const RequestId request{id};
@@ -182,6 +209,7 @@ void HandleDetach(Core& core, Asker asker) {
     delivered.set_salvaged_files(session.record.backlog().salvaged_files());
     core.sessions.NoteBacklog(session, delivered);
   }
+  session.record.set_unmounted(true);
   core.delegations.EndLease(session);
   core.sessions.Answer(asker.peer, asker.request, wire::Answer());
   spdlog::info("{} unmounted", Printable(session.record.name()));

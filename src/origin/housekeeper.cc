@@ -22,14 +22,18 @@ void Housekeeper::Schedule() {
     core_.space.Scrub();
     core_.delegations.contention().Forget(core_.clock.Now());
     core_.turns.ReviewDelays();
+    core_.flushes.Review();
     Schedule();
   });
 }
 
 void Housekeeper::CheckLeases() {
   const Instant now = core_.clock.Now();
+  // While slow storage holds us up, renewals wait unread. That is not the sites' fault.
+  const Duration busy = now - std::exchange(checked_, now);
   for (const auto& [peer, session] : core_.sessions.all()) {
     if (!session->has_lease()) continue;
+    if (busy > kRenewInterval) session->heard = std::min(session->heard + busy, now);
     core_.table.SetSilent(peer, !session->connection || now - session->heard > kSilence);
     if (now < session->lease_end()) continue;
     spdlog::warn("the lease of {} has run out; it keeps {} XLDs", Printable(session->record.name()),

@@ -16,6 +16,7 @@ class Housekeeper {
   void ScrubIdleDelegations();
 
   Core& core_;
+  Instant checked_ = core_.clock.Now();
   FileId scrubbed_to_{};
 };
 

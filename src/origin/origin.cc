@@ -58,6 +58,10 @@ class Engine final : public Origin {
     });
   }
 
+  void FlushSites(std::function<void(report::FlushReport)> done) override {
+    core_->Post([this, done = std::move(done)] { core_->flushes.Start(done); });
+  }
+
   void Expel(PeerId peer, std::function<void(report::XldList)> done) override {
     core_->Post([this, peer, done = std::move(done)] {
       report::XldList list = origin::Expel(*core_, peer);
@@ -84,7 +88,7 @@ class Engine final : public Origin {
       core_->table.SetSilent(session->peer, false);
       wire::ToCache echo;
       echo.mutable_renewed()->set_sent_ns(message.renew().sent_ns());
-      core_->sessions.Send(session->peer, std::move(echo));
+      if (core_->environment.may_renew()) core_->sessions.Send(session->peer, std::move(echo));
       if (message.renew().has_backlog()) {
         core_->sessions.NoteBacklog(*session, message.renew().backlog());
       }
@@ -151,7 +155,8 @@ class Engine final : public Origin {
 }  // namespace
 
 Result<std::unique_ptr<Origin>> Origin::Open(const Options& options, Environment environment) {
-  NEARFS_ASSIGN(std::unique_ptr<Catalog> catalog, Catalog::Open(environment.database));
+  NEARFS_ASSIGN(std::unique_ptr<Catalog> catalog,
+                Catalog::Open(environment.database, environment.clock.WallTime()));
   NEARFS_ASSIGN(std::unique_ptr<Tree> tree, Tree::Open(options.export_path, *catalog));
   auto core =
       std::make_unique<Core>(options, std::move(environment), std::move(catalog), std::move(tree));

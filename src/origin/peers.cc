@@ -119,8 +119,9 @@ Result<Peer> Peers::Rejoin(std::string_view secret_digest, std::string_view publ
   const MutexLock one_at_a_time(joining_);
   const std::vector<Peer> all = List();
   const auto known = std::ranges::find(all, public_key, &Peer::public_key);
-  if (known == all.end()) {
-    return Fail(EACCES, "this cache is no longer one of its peers; join with a new --cache folder");
+  if (known == all.end()) {  // It may have joined after the backup that we were restored from.
+    if (!secret_digest.empty()) return Redeem(secret_digest, public_key, std::nullopt);
+    return Fail(EACCES, "this cache is no longer one of its peers; mount it with --join TOKEN");
   }
   return known->removed ? Redeem(secret_digest, public_key, known->id) : *known;
 }

@@ -217,8 +217,8 @@ bool RealFile::IsSameAs(const RealFile& other) const {
 
 uint64_t RealFile::fingerprint() const {
   const Attributes& a = attributes_;
-  const std::array<uint64_t, 6> fields = {a.size,        static_cast<uint64_t>(a.mtime.seconds),
-                                          a.mtime.nanos, static_cast<uint64_t>(a.ctime.seconds),
+  const uint64_t size = a.is_directory() ? 0 : a.size;  // CephFS gives that of all below it.
+  const std::array<uint64_t, 4> fields = {size, static_cast<uint64_t>(a.ctime.seconds),
                                           a.ctime.nanos, inode_};
   return Checksum({reinterpret_cast<const char*>(fields.data()), sizeof fields});
 }

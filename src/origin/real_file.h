@@ -52,7 +52,8 @@ class RealFile {
   bool Is(const state::Identity& identity) const;
   uint64_t device() const { return device_; }
   bool IsSameAs(const RealFile& other) const;
-  // Differs after any change to the file but that of its atime by a read.
+  // Differs after any change to the file that a system call makes, but for reads. It leaves out
+  // mtime.
   uint64_t fingerprint() const;
 
  private:

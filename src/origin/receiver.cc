@@ -17,6 +17,8 @@ namespace {
 constexpr uint64_t kMaxEarlyBytes = 2 * kMaxWindowBytes;
 // Each takes a descriptor until its group is flushed.
 constexpr size_t kMaxGroupFiles = 1024;
+// Renewals and other sites wait meanwhile.
+constexpr Duration kLongestTurn = std::chrono::milliseconds(50);
 
 bool Replaces(const wire::Names::Entry& entry) {
   return entry.victim() != 0 && entry.subject() != 0 && !entry.withdrawn();
@@ -56,6 +58,7 @@ void Receiver::OnAttach() {
 
 void Receiver::Advance() {
   const Session& session = core_.sessions.Of(peer_);
+  const Instant yield_at = core_.clock.Now() + kLongestTurn;
   while (session.connection && open_.flusher.size() < kMaxGroupFiles) {
     const auto found = early_.find(session.record.last_batch() + 1);
     if (found == early_.end()) break;
@@ -63,6 +66,8 @@ void Receiver::Advance() {
     const auto& entries = found->second.names().entries();
     const bool unflushed = flushing_ || open_.flusher.size() > 0;
     if (unflushed && std::any_of(entries.begin(), entries.end(), Replaces)) break;
+    // What has been applied is flushed, and its acknowledgement brings us back.
+    if (core_.clock.Now() > yield_at && !open_.receipts.empty()) break;
     const auto next = early_.extract(found);
     early_bytes_ -= next.mapped().ByteSizeLong();
     Apply(next.mapped());
@@ -89,7 +94,13 @@ void Receiver::Apply(const wire::Batch& batch) {
   for (const wire::Batch::Shipment& shipment : batch.shipments()) {
     const FileId file{shipment.file()};
     const auto xld = core_.catalog->Get(rows::Xld(file));
-    if (!xld || PeerId{xld->peer()} != peer_ || xld->number() != shipment.grant()) {
+    const bool held = xld && PeerId{xld->peer()} == peer_ && xld->number() == shipment.grant();
+    if (!held && !core_.catalog->Get(rows::Revocation(peer_, GrantId{shipment.grant()}))) {
+      // The return of a file that was discarded has overtaken its data.
+      wire::Applied::Refusal& refusal = *receipt.applied.add_refusals();
+      refusal.set_file(shipment.file());
+      *refusal.mutable_failure() = ToWire(Error{.code = ESTALE});
+    } else if (!held) {
       Refuse(receipt.applied, file, {.code = ESTALE, .cause = "the XLD has been revoked"});
     } else if (xld->removed()) {
       continue;
@@ -106,7 +117,7 @@ void Receiver::Apply(const wire::Batch& batch) {
       Refuse(receipt.applied, receipt.files.back(), applied.error());
     }
     for (const wire::Mutation& mutation : shipment->mutations()) {
-      receipt.bytes += mutation.write().data().size();
+      receipt.bytes += mutation.write().data().size() + mutation.allocate().length();
     }
   }
 }

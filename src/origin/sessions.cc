@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include <absl/container/btree_set.h>
 #include <spdlog/spdlog.h>
 
 #include "nearfs/base/text.h"
@@ -20,12 +21,13 @@ bool Includes(const google::protobuf::RepeatedField<uint64_t>& numbers, uint64_t
   return std::find(numbers.begin(), numbers.end(), number) != numbers.end();
 }
 
-Status CheckAttach(const state::Peer& record, const wire::Attach& attach) {
+Status CheckAttach(const state::Peer& record, const wire::Attach& attach, bool restored) {
   if (attach.dialect().release().size() > kMaxReleaseBytes) return Fail(EPROTO);
   NEARFS_TRY(CheckCompatible(OwnDialect(), attach.dialect()));
   if (record.restrictions().read_only() || record.restrictions().squash_root()) {
     NEARFS_TRY(RequireOfCache(attach.dialect(), feature::kRestrictions));
   }
+  if (restored) return {};
   const bool replaced =
       attach.incarnation() != record.incarnation() &&
       (attach.session() != 0 || Includes(record.ancestors(), attach.incarnation()));
@@ -94,15 +96,16 @@ Sessions::Admission Sessions::Admit(ConnectionId connection, const wire::Attach&
   state::Peer& record = session.record;
   record.set_name(link->second.peer.name);
   *record.mutable_restrictions() = link->second.peer.restrictions;
-  if (const Status status = CheckAttach(record, attach); !status) {
+  const bool restored = !catalog_.Remembers(attach.mark());
+  if (const Status status = CheckAttach(record, attach, restored); !status) {
     spdlog::warn("refused {}: {}", Printable(record.name()), status.error().Message());
     wire::ToCache message;
     *message.mutable_attached()->mutable_refusal() = ToWire(status.error());
     outbox_.emplace_back(link->second.connection, std::move(message));
     return {};
   }
-  const bool same_mount = attach.incarnation() == record.incarnation();
-  if (same_mount && attach.attempt() <= record.attempt()) {
+  const bool same_mount = attach.incarnation() == record.incarnation() && !restored;
+  if (attach.incarnation() == record.incarnation() && attach.attempt() <= record.attempt()) {
     link->second.connection->Close();  // Delayed, and overtaken by a later connection.
     return {};
   }
@@ -111,7 +114,9 @@ Sessions::Admission Sessions::Admit(ConnectionId connection, const wire::Attach&
   const Admission admission{
       .session = &session,
       .lease_kept = same_mount && session.has_lease() && attach.session() == record.session(),
-      .diverged = !same_mount && (!known_past || record.last_batch() > attach.last_batch())};
+      .diverged =
+          !same_mount && !restored && (!known_past || record.last_batch() > attach.last_batch()),
+      .restored = restored};
 
   if (session.connection != link->second.connection) Disconnect(session.peer);
   if (!same_mount) {
@@ -120,6 +125,7 @@ Sessions::Admission Sessions::Admit(ConnectionId connection, const wire::Attach&
   }
   if (!admission.lease_kept) record.set_session(catalog_.New<uint64_t>());
   record.set_attempt(attach.attempt());
+  record.set_unmounted(false);
   record.set_release(attach.dialect().release());
   record.set_last_batch(std::max(record.last_batch(), attach.last_batch()));
   // A lease never shrinks within a session, as the cache may not hear of it.
@@ -138,7 +144,7 @@ void Sessions::StartIncarnation(Session& session, const wire::Attach& attach) {
   session.record.set_incarnation(attach.incarnation());
   *session.record.mutable_ancestors() = attach.ancestors();
   session.outcomes_from = {};
-  session.record.set_id_prefix(Raw(catalog_.NewPrefix()));
+  session.record.set_id_prefix(Raw(catalog_.NewPrefix(IdPrefix{attach.id_prefix()})));
   catalog_.ForEach(rows::Outcomes(session.peer), [&](std::string_view key, const state::Outcome&) {
     catalog_.Delete(rows::Outcome(session.peer, RequestId{Key::NumberAt(key, 1)}));
   });
@@ -222,7 +228,11 @@ void Sessions::Answer(PeerId peer, RequestId request, Result<wire::Answer> answe
 Status Sessions::Flush() {
   NEARFS_TRY(catalog_.Sync());
   absl::btree_map<ConnectionId, Bundler<wire::ToCache>> bundles;
+  absl::btree_set<ConnectionId> marked;
   for (auto& [connection, message] : std::exchange(outbox_, {})) {
+    // A cache stores each new mark, which an idle one should be spared.
+    const bool tells = !message.has_renewed() && !message.attached().has_refusal();
+    if (tells && marked.insert(connection->id()).second) *message.mutable_mark() = catalog_.mark();
     bundles.try_emplace(connection->id(), connection).first->second.Add(std::move(message));
   }
   for (auto& [id, bundle] : bundles) bundle.Send();

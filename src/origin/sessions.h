@@ -42,6 +42,7 @@ class Sessions {
     bool lease_kept = false;
     // The cache folder is a copy, or was rolled back: its past is not the one that we know.
     bool diverged = false;
+    bool restored = false;  // It is we who have been rolled back.
   };
 
   Sessions(Catalog& catalog, Clock& clock, Duration lease);
@@ -72,6 +73,7 @@ class Sessions {
   void Answer(PeerId peer, RequestId request, Result<wire::Answer> answer);
   // Sends what is queued, once all that it may depend on is durable.
   Status Flush();
+  bool has_messages() const { return !outbox_.empty(); }
 
  private:
   struct Link {

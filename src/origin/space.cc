@@ -65,6 +65,8 @@ Result<wire::Answer::Space> Space::Measure() const {
 uint64_t Space::Unpromised() const {
   const auto space = Measure();
   if (!space) return 0;
+  // A file system that tells no size, such as CephFS with no manager, is taken to have room.
+  if (space->total_bytes() == 0) return 1024 * kGiB;
   // The margin is for the file system's own blocks, and for our database if it is on this disk.
   uint64_t taken = std::clamp(space->total_bytes() / 64, kMiB, 64 * kMiB);
   for (const auto& [peer, session] : sessions_.all()) taken += session->record.space_bytes();

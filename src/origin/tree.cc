@@ -1,5 +1,7 @@
 #include "origin/tree.h"
 
+#include <sys/xattr.h>
+
 #include <algorithm>
 #include <map>
 #include <utility>
@@ -18,6 +20,11 @@ constexpr int kNeighbours = 16;
 constexpr size_t kMaxDepth = 65536;
 
 std::unexpected<Error> Gone() { return Fail(ESTALE, "the file is no longer in the export"); }
+
+void TakeFingerprint(const RealFile& real, state::File& record) {
+  record.set_fingerprint(real.fingerprint());
+  *record.mutable_mtime() = ToWire(real.attributes().mtime);
+}
 
 void EraseName(state::File& record, const wire::Name& name) {
   auto& names = *record.mutable_names();
@@ -71,6 +78,11 @@ wire::Name MakeName(FileId directory, std::string_view name) {
 std::string PathIn(const std::string& directory, const std::string& name) {
   return directory.empty() || directory == "." ? name : directory + "/" + name;
 }
+
+Tree::Tree(RealFile root, Catalog& catalog)
+    : root_(std::move(root)),
+      on_cephfs_(getxattr(root_.proc_path().c_str(), "ceph.dir.entries", nullptr, 0) > 0),
+      catalog_(catalog) {}
 
 Result<std::unique_ptr<Tree>> Tree::Open(const std::string& path, Catalog& catalog) {
   NEARFS_ASSIGN(RealFile root, RealFile::OpenRoot(path));
@@ -177,7 +189,7 @@ Result<File> Tree::Locate(FileId id) {
 
 void Tree::Remember(File& file) {
   // If this fails, the next look takes our change for a direct edit, which is safe.
-  if (file.real.Restat()) file.record.set_fingerprint(file.real.fingerprint());
+  if (file.real.Restat()) TakeFingerprint(file.real, file.record);
   catalog_.Put(rows::File(file.id), file.record);
 }
 
@@ -193,7 +205,7 @@ void Tree::Register(FileId id, const RealFile& real, Timestamp ctime, bool empty
   record.set_scanned(empty);
   *record.mutable_identity() = real.identity();
   *record.mutable_ctime() = ToWire(ctime);
-  record.set_fingerprint(real.fingerprint());
+  TakeFingerprint(real, record);
   record.set_version(Raw(catalog_.New<Version>()));
   record.set_content_version(record.version());
   catalog_.Put(rows::File(id), record);
@@ -269,10 +281,13 @@ void Tree::CheckForEdit(File& file) {
   state::File& record = file.record;
   const bool interrupted =
       record.unflushed_in_run() != 0 && record.unflushed_in_run() != Raw(catalog_.run());
-  if (!interrupted && record.fingerprint() == file.real.fingerprint()) return;
+  if (!interrupted && record.fingerprint() == file.real.fingerprint()) {
+    if (FromWire(record.mtime()) == file.real.attributes().mtime) return;
+    if (on_cephfs_) return RestoreMtime(file);
+  }
   // The holder of the XLD will send again whatever a crash interrupted.
   const bool ours = interrupted && catalog_.Get(rows::Xld(file.id));
-  record.set_fingerprint(file.real.fingerprint());
+  TakeFingerprint(file.real, record);
   if (interrupted) record.set_unflushed_in_run(0);
   record.set_scanned(false);
   if (!ours) {
@@ -282,6 +297,14 @@ void Tree::CheckForEdit(File& file) {
   }
   catalog_.Put(rows::File(file.id), record);
   if (!ours) on_edit_(file.id);
+}
+
+// When CephFS evicts a client, it gives the files that were lately written there the time at which
+// their data arrived, whatever had been set and synced since. It leaves their ctime.
+void Tree::RestoreMtime(File& file) {
+  if (file.real.SetTimes(std::nullopt, FromWire(file.record.mtime())))
+    std::ignore = file.real.Flush();
+  Remember(file);
 }
 
 Status Tree::Scan(File& directory) {

@@ -70,14 +70,16 @@ class Tree {
   const RealFile& root() const { return root_; }
 
  private:
-  Tree(RealFile root, Catalog& catalog) : root_(std::move(root)), catalog_(catalog) {}
+  Tree(RealFile root, Catalog& catalog);
 
   std::optional<std::vector<std::string>> PathTo(const wire::Name& name);
   void CheckForEdit(File& file);
+  void RestoreMtime(File& file);
   void Adopt(const wire::Name& name, const RealFile& real);
   void Lose(FileId id, const wire::Name& name);
 
   RealFile root_;
+  const bool on_cephfs_;
   Catalog& catalog_;
   EditHandler on_edit_ = [](FileId) {};
 };

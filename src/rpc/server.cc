@@ -57,7 +57,9 @@ Result<PeerIdentity> Authenticate(const grpc::CallbackServerContext& context,
   const std::optional<origin::Peer> peer = peers.Find(PeerId{id});
   if (!peer ||
       PublicKeyIn(Property(*caller, GRPC_X509_PEM_CERT_PROPERTY_NAME)) != peer->public_key) {
-    return Fail(EACCES, "this cache is no longer one of its peers; join with a new --cache folder");
+    return Fail(EACCES,
+                "this cache is no longer one of its peers; get a token with `nearfs peer invite` "
+                "at the origin, and mount with --join TOKEN");
   }
   if (peer->removed) {
     return Fail(kPeerRemoved,
@@ -152,8 +154,10 @@ class GrpcServer final : public Server, private service::Origin::CallbackService
   Status Admit(const service::JoinRequest& request, service::JoinAnswer& answer) const {
     if (!IsPublicKey(request.public_key())) return Fail(EACCES, "the public key is not on P-256");
     const auto join = request.again() ? &origin::Peers::Rejoin : &origin::Peers::Join;
-    NEARFS_ASSIGN(const origin::Peer peer,
-                  (environment_.peers.*join)(DigestOf(request.secret()), request.public_key()));
+    NEARFS_ASSIGN(
+        const origin::Peer peer,
+        (environment_.peers.*join)(request.secret().empty() ? "" : DigestOf(request.secret()),
+                                   request.public_key()));
     answer.set_certificate(environment_.authority.IssueToPeer(peer.id, peer.public_key));
     answer.set_authority(environment_.authority.certificate());
     spdlog::info("{} {} as peer {}", peer.name,

@@ -33,7 +33,7 @@ class Speaker {
   Speaker(Rig& rig, const std::string& restrictions)
       : caller(rig.Connect(FromText<wire::Restrictions>(restrictions), OwnDialect())),
         rig_(rig),
-        last_id_(FirstUnder(IdPrefix{caller.heard.at(0).attached().id_prefix()})) {
+        last_id_(FirstUnder(IdPrefix{caller.heard.at(0).attached().id_prefix()}, 0)) {
     List("1");
   }
 

@@ -43,7 +43,7 @@ class Composer {
 
   void Learn(const wire::ToCache& message) {
     if (message.has_attached()) {
-      const uint64_t first = FirstUnder(IdPrefix{message.attached().id_prefix()});
+      const uint64_t first = FirstUnder(IdPrefix{message.attached().id_prefix()}, 0);
       known_.insert(known_.end(), {first + 1, first + 2});
     }
     for (const wire::Grant& grant : message.answer().grants()) {

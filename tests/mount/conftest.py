@@ -2,7 +2,7 @@
 
 import pytest
 
-pytest.register_assert_rewrite("disks", "files", "harness", "workloads")
+pytest.register_assert_rewrite("disks", "files", "harness", "takeover", "workloads")
 
 from harness import Cluster  # noqa: E402
 

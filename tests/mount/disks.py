@@ -62,6 +62,22 @@ class Disk:
         assert not canary.exists() or canary.read_text() != "unsynced", "the cut lost nothing"
         canary.unlink(missing_ok=True)
 
+    def snapshot(self):
+        """Returns what rolls the disk back to this moment, once nothing is using it."""
+        copy = self._image.with_suffix(".snapshot")
+        run("fsfreeze", "--freeze", self.path)
+        try:
+            run("cp", "--sparse=always", self._image, copy)
+        finally:
+            run("fsfreeze", "--unfreeze", self.path)
+
+        def restore():
+            run("umount", self.path)
+            copy.rename(self._image)
+            self._mount()
+
+        return restore
+
     def _mount(self):
         run("mount", "-o", "loop", self._image, self.path)
 

@@ -191,9 +191,9 @@ class Origin(Daemon):
     def __truediv__(self, name):
         return self.export / name
 
-    def start(self, **options):
+    def start(self, ready=None, **options):
         self._start("origin", self.export, "--state", self.state, "--listen", self.address,
-                    *self.flags, ready=lambda: accepts(self.port), **options)
+                    *self.flags, ready=ready or (lambda: accepts(self.port)), **options)
 
     def start_as(self, user):
         """From a copy of the binary, since the build folder may be out of that user's reach."""

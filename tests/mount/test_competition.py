@@ -10,26 +10,10 @@ import pytest
 
 from files import opened, repeating
 from harness import HOLD, wait_until
-from workloads import WORKLOADS, Contest
+from workloads import WORKLOADS, Contest, await_rounds
 
 SOAK_SECONDS = float(os.environ.get("NEARFS_SOAK_SECONDS", 20))
 LEASE_SECONDS = 30
-
-
-def await_rounds(contests, more):
-    goals = [(contest, {site: done + more for site, done in contest.rounds().items()})
-             for contest in contests]
-    for contest, goal in goals:
-        # SQLite polls for its locks, so it gives no site a turn: only the sum must grow.
-        def reached():
-            ahead = [done - goal[site] for site, done in contest.rounds().items()]
-            return (sum(ahead) if contest.name == "sqlite" else min(ahead)) >= 0
-
-        try:
-            wait_until(reached, f"each site's turn at {contest.name}", 90)
-        except AssertionError:
-            print(f"wanted {goal}, have {contest.rounds()}", contest.statuses(), sep="\n")
-            raise
 
 
 @pytest.mark.parametrize("workload", WORKLOADS)

@@ -88,3 +88,24 @@ def test_fallocate_takes_room_at_the_origin_or_fails(cluster, mode):
         with fails_with(errno.ENOSPC):
             os.posix_fallocate(fd, 0, GIB)
         assert os.fstat(fd).st_size == 0
+
+
+def test_reservations_together_take_no_more_than_the_origin_has(cluster):
+    origin = cluster.origin(export=Disk(cluster, "disk", "200M").folder("export"))
+    a = origin.site("a", rtt_ms=20)
+    with fails_with(errno.ENOSPC):
+        for number in range(30):
+            with opened(a / str(number)) as fd:
+                os.posix_fallocate(fd, 0, 8 * MIB)
+    a.flush()
+    assert all((origin / str(kept)).stat().st_blocks * 512 >= 8 * MIB for kept in range(number))
+
+
+def test_a_hole_is_found_beyond_thousands_of_uncached_gaps(origin, a):
+    with opened(origin / "f") as fd:
+        os.write(fd, bytes([1]) * 5000 * 8 * KIB)
+        os.ftruncate(fd, GIB)
+    with opened(a / "f", os.O_WRONLY) as fd:
+        for number in range(5000):
+            os.pwrite(fd, b"cached", number * 8 * KIB)
+    assert layout(a / "f") == [(0, 5000 * 8 * KIB)]

@@ -2,9 +2,13 @@
 
 import os
 import subprocess
+import time
 
 import pytest
 
+from harness import HOLD, wait_until
+
+ACL = "system.posix_acl_access"
 # as_user UID GID GROUPS COMMAND...
 PRELUDE = """
 exec 2>&1
@@ -151,3 +155,70 @@ def test_what_an_origin_that_is_not_root_cannot_do_fails_at_the_call(cluster, mo
     assert a.salvage() == []
     assert shell(DUMP, a.path) == shell(DUMP, origin.export)
     assert os.stat(a / "f").st_uid == 65534
+
+
+def secret_for_a_user_and_not_the_group(folder):
+    """Alice is in the file's group, which has no access. Only the mask shows in the mode."""
+    shell("echo secret >f; chown 7:2000 f; chmod 600 f; setfacl -m u:1002:rw f", folder)
+
+
+def test_a_group_gains_nothing_while_the_removal_of_an_acl_is_written_back(origin):
+    secret_for_a_user_and_not_the_group(origin.export)
+    a = origin.site("a", *HOLD)
+    with open(a / "f", "a"):
+        shell("setfacl -b f", a.path)
+        wait_until(lambda: not os.listxattr(origin / "f"), "the ACL to go")
+        assert "secret" not in shell("alice cat f", origin.export)
+
+
+def test_an_open_that_loses_the_race_to_create_obeys_the_acl(cluster, origin, a):
+    shell("mkdir -m 2777 d; chgrp 2000 d; setfacl -d -m g::-,o::-,u:1002:rw d", origin.export)
+    far = origin.site("far", rtt_ms=300)
+    os.listdir(far / "d")
+    far.link.cut()
+    loser = cluster.spawn("bash", "-c", PRELUDE + "alice sh -c 'echo alice >>d/f'", cwd=far.path,
+                          stdout=subprocess.DEVNULL)
+    wait_until(lambda: far.status()["waiters"], "the create to be sent")
+    winner = cluster.spawn("sh", "-c", "echo root >>d/f", cwd=a.path)
+    wait_until(lambda: origin.status()["waiting_requests"], "the other create to be first")
+    far.link.heal()
+    assert (winner.wait(30), loser.wait(30) != 0) == (0, True)
+    assert (a / "d/f").read_text() == "root\n"
+
+
+def test_an_offline_mount_does_not_forget_a_new_acl(origin, b):
+    (origin / "f").write_text("secret")
+    a = origin.site("a", "--offline", "stale", rtt_ms=0)
+    os.listdir(a)
+    (a / "f").read_text()
+    secret_for_a_user_and_not_the_group(b.path)
+    b.flush()
+    (a / "f").read_text()
+    a.unmount()
+    a.link.cut()
+    a.mount()
+    reader = origin.cluster.spawn("bash", "-c", PRELUDE + "alice cat f", cwd=a.path,
+                                  stdout=subprocess.PIPE)
+    wait_until(lambda: reader.poll() is not None or a.status()["waiters"], "the reader")
+    a.come_back()
+    assert b"denied" in reader.communicate(timeout=30)[0]
+
+
+def test_an_acl_read_through_a_descriptor_is_current(a, b):
+    secret_for_a_user_and_not_the_group(a.path)
+    a.flush()
+    with open(b / "f") as file:
+        os.getxattr(file.fileno(), ACL)
+        time.sleep(1.2)  # The kernel's sub-lease on the attributes runs out. Its ACL has none.
+        shell("setfacl -m u:9:r f", a.path)
+        assert os.getxattr(file.fileno(), ACL) == os.getxattr(a / "f", ACL)
+
+
+def test_an_origin_that_is_not_root_takes_files_below_a_foreign_setgid_directory(cluster):
+    origin = cluster.origin(start=False)
+    shell("mkdir d; chown 65534:2000 d; chmod 2775 d", origin.export)
+    origin.start_as(65534)
+    a = origin.site("a")
+    assert shell("touch d/first; mkdir d/sub; echo data >d/sub/f", a.path) == ""
+    a.flush()
+    assert shell(DUMP, a.path) == shell(DUMP, origin.export)

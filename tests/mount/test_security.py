@@ -71,6 +71,8 @@ def test_a_peer_that_the_origin_has_forgotten_is_refused(origin, a):
     origin.start()
     origin.site("heir")  # Gets the id that `a` had.
     assert_refused(try_mount(a), "no longer one of its peers")
+    a.mount("--join", origin.invite("a"))
+    assert len({peer["id"] for peer in origin.status()["peers"]}) == 2
 
 
 def test_a_cache_that_has_lost_its_keys_cannot_take_new_ones(origin):

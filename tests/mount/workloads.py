@@ -181,6 +181,24 @@ class Contest:
         return self._cluster.scratch / f"{self.name}-at-{site.name}.{suffix}"
 
 
+def await_rounds(contests, more):
+    from harness import wait_until  # Here, since the workers need no pytest.
+
+    goals = [(contest, {site: done + more for site, done in contest.rounds().items()})
+             for contest in contests]
+    for contest, goal in goals:
+        # SQLite polls for its locks, so it gives no site a turn: only the sum must grow.
+        def reached():
+            ahead = [done - goal[site] for site, done in contest.rounds().items()]
+            return (sum(ahead) if contest.name == "sqlite" else min(ahead)) >= 0
+
+        try:
+            wait_until(reached, f"each site's turn at {contest.name}", 90)
+        except AssertionError:
+            print(f"wanted {goal}, have {contest.rounds()}", contest.statuses(), sep="\n")
+            raise
+
+
 def main(name, folder, site):
     number = 0
     while not select.select([sys.stdin], [], [], 0)[0]:

@@ -10,7 +10,7 @@
 // kernels at both ends refuse them.
 //
 // Three entries of an access ACL mirror the file's permission bits. Here the mode alone counts for
-// those, so a chmod and a change of the ACL can reach the origin in either order.
+// those, so a chmod need not touch the ACL.
 namespace nearfs {
 
 // The nine permission bits that the ACL stands for.

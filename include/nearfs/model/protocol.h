@@ -48,7 +48,11 @@ inline constexpr int kCounterBits = 40;
 
 // The top two bits of a file id are clear, for the caches' own use.
 inline constexpr int kIdBits = 62;
-constexpr uint64_t FirstUnder(IdPrefix prefix) { return Raw(prefix) << kCounterBits; }
+// An origin that is restored from a backup hands prefixes out again. A counter that starts at a
+// random place in the lower half of its range keeps the ids apart all the same.
+constexpr uint64_t FirstUnder(IdPrefix prefix, uint64_t random) {
+  return (Raw(prefix) << kCounterBits) + (random >> (64 - kCounterBits + 1));
+}
 constexpr IdPrefix PrefixOf(FileId file) { return IdPrefix{Raw(file) >> kCounterBits}; }
 
 // A directory is listed in the order of its names' positions. A position depends on the name

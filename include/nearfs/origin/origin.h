@@ -50,6 +50,10 @@ class Origin : public OriginEndpoint {
     Executor& disk;    // For reads and flushes of the export.
     // Called once if the database fails. The engine has then stopped answering.
     std::function<void(Error)> on_failure;
+    // For storage that can be taken from under us. The first is false while another origin may have
+    // taken over, and must not block. The second fails if that made an earlier flush do nothing.
+    std::function<bool()> may_renew = [] { return true; };
+    std::function<Status()> confirm_flushes = [] { return Status(); };
   };
 
   // Finishes a change that a crash interrupted. Fails if the database belongs to another export.
@@ -68,6 +72,8 @@ class Origin : public OriginEndpoint {
   };
   virtual void Revoke(Selection selection, std::function<void(report::XldList)> done) = 0;
 
+  // Reports once each site has written back what it held at the call, or is out of reach.
+  virtual void FlushSites(std::function<void(report::FlushReport)> done) = 0;
   // Closes the peer's connections, ends its lease and revokes its XLDs. Reports those, once that
   // is durable. The caller keeps the peer from connecting again.
   virtual void Expel(PeerId peer, std::function<void(report::XldList)> done) = 0;

@@ -1,0 +1,63 @@
+#include "origin/site_flushes.h"
+
+#include <utility>
+
+namespace nearfs::origin {
+namespace {
+
+// Long enough for a site to reconnect, or to find a standby that has just taken over.
+constexpr Duration kOutOfReach = 5 * kRenewInterval;
+
+}  // namespace
+
+void SiteFlushes::Start(Done done) {
+  // A site may still answer for a round of an earlier run.
+  last_round_ = std::max<uint64_t>(last_round_ + 1, clock_.WallTime().seconds << 20);
+  Round& round = rounds_[last_round_] = {.done = std::move(done)};
+  for (const auto& [peer, session] : sessions_.all()) {
+    if (!session->record.unmounted() || table_.CountsOf(peer).xlds > 0) round.awaited[peer] = {};
+  }
+  Review();
+}
+
+void SiteFlushes::OnFlushed(PeerId peer, const wire::Returns::Flushed& flushed) {
+  const auto round = rounds_.find(flushed.number());
+  if (round == rounds_.end() || round->second.awaited.erase(peer) == 0) return;
+  report::FlushReport::Site& site = AddSite(round->second, peer);
+  site.set_reached(true);
+  site.set_flushed(!flushed.has_failure());
+  if (flushed.has_failure()) site.set_cause(FromWire(flushed.failure()).Message());
+  Review();
+}
+
+void SiteFlushes::Review() {
+  for (auto at = rounds_.begin(); at != rounds_.end();) {
+    auto& [number, round] = *at;
+    for (const auto& [peer, asked_on] : std::map(round.awaited)) {
+      const Session& session = sessions_.Of(peer);
+      if (!session.has_lease() || clock_.Now() - session.heard > kOutOfReach) {
+        round.awaited.erase(peer);
+        // A site that unmounts meanwhile returns its XLDs only once all has arrived.
+        const bool delivered = session.record.unmounted() && table_.CountsOf(peer).xlds == 0;
+        if (!delivered) AddSite(round, peer);
+      } else if (session.connection && session.connection->id() != asked_on) {
+        round.awaited[peer] = session.connection->id();
+        wire::ToCache message;
+        message.mutable_recalls()->set_flush(number);
+        sessions_.Send(peer, std::move(message));
+      }
+    }
+    if (round.awaited.empty()) round.done(std::move(round.report));
+    at = round.awaited.empty() ? rounds_.erase(at) : std::next(at);
+  }
+}
+
+report::FlushReport::Site& SiteFlushes::AddSite(Round& round, PeerId peer) {
+  report::FlushReport::Site& site = *round.report.add_sites();
+  site.set_id(Raw(peer));
+  site.set_name(sessions_.Of(peer).record.name());
+  site.set_xlds(table_.CountsOf(peer).xlds);
+  return site;
+}
+
+}  // namespace nearfs::origin

@@ -1,0 +1,96 @@
+"""The origin has all sites write back, is backed up, and is restored under their feet."""
+
+import json
+import os
+import shutil
+import subprocess
+
+import pytest
+
+from disks import Disk
+from files import opened
+from harness import HOLD
+
+
+def test_a_flush_at_the_origin_drains_each_site_and_names_those_out_of_reach(origin):
+    a, b, idle, gone = (origin.site(name, *HOLD, rtt_ms=0) for name in ("a", "b", "idle", "gone"))
+    gone.unmount()
+    with opened(a / "one") as one, opened(b / "two") as two:
+        for fd in (one, two):
+            os.write(fd, b"first")
+        assert origin.run("flush").stdout.count("has written everything back") == 3
+        assert [(origin / name).read_text() for name in ("one", "two")] == ["first"] * 2
+
+        for site in (b, idle):
+            site.link.cut()
+        for fd in (one, two):
+            os.write(fd, b" second")
+        done = origin.run("flush", "--json", check=False)
+        assert done.returncode == 1 and "may lack changes from b;" in done.stderr
+        assert {site["name"]: site["reached"] for site in json.loads(done.stdout)["sites"]} == {
+            "a": True, "b": False, "idle": False}
+        assert (origin / "one").read_text() == "first second"
+
+
+def copy_of(disk):
+    """A backup by files. Those that are restored are new ones to the file system."""
+    archive = disk.path.parent / "backup.tar"
+    subprocess.run(["tar", "-cf", archive, "--warning=none", "-C", disk.path, "export", "state"],
+                   check=True, timeout=60)
+
+    def restore():
+        for name in ("export", "state"):
+            shutil.rmtree(disk / name)
+        subprocess.run(["tar", "-xpf", archive, "-C", disk.path], check=True, timeout=60)
+
+    return restore
+
+
+def contents(top):
+    return {str(path.relative_to(top)): path.is_dir() or path.read_text()
+            for path in top.rglob("*")}
+
+
+@pytest.mark.parametrize("back_up", [Disk.snapshot, copy_of])
+def test_after_a_restore_nothing_stale_is_served_and_nothing_dirty_is_dropped(cluster, back_up):
+    disk = Disk(cluster, "disk", "300M")
+    origin = cluster.origin(export=disk.folder("export"), state=disk / "state")
+    a, reader, sleeper = (origin.site(name, *HOLD, rtt_ms=0) for name in ("a", "reader", "sleeper"))
+    (a / "folder").mkdir()
+    for name in ("held", "changed", "removed", "dirty"):
+        (a / name).write_text("old")
+    origin.run("flush")
+    restore, backed_up = back_up(disk), contents(origin.export)
+
+    # Under the XLDs of the backup, so that their versions come to mean other bytes.
+    for name in ("held", "changed", "added"):
+        (a / name).write_text("new")
+    (a / "removed").unlink()
+    (a / "folder").rmdir()
+    for site in (reader, sleeper):
+        assert [(site / name).read_text() for name in ("changed", "added")] == ["new"] * 2
+    sleeper.unmount()
+    latecomer = origin.site("latecomer")
+    latecomer.unmount()
+    (a / "tree").mkdir()
+    with opened(a / "dirty") as fd:
+        a.flush()
+        a.go_offline()
+        os.pwrite(fd, b"unsent", 0)
+        (a / "tree/born").write_text("unsent too")
+        origin.terminate()
+        restore()
+        origin.start()
+        a.come_back()
+    reader.await_link()
+    sleeper.mount()
+    latecomer.mount("--join", origin.invite("latecomer"))
+
+    # New files may get the prefixes that lost ones had.
+    (sleeper / "later").write_text("later")
+    for top in (a.path, reader.path, sleeper.path, latecomer.path, origin.export):
+        assert contents(top) == backed_up | {"later": "later"}
+    a.salvage("export", kept := cluster.scratch / "kept")
+    assert {"unsent", "unsent too"} <= set(contents(kept).values())
+    (a / "folder/again").write_text("works")
+    assert (reader / "folder/again").read_text() == "works"
