@@ -8,6 +8,7 @@
 
 #include "nearfs/base/mutex.h"
 #include "nearfs/base/result.h"
+#include "rpc/compression.h"
 
 namespace nearfs::rpc {
 
@@ -73,6 +74,10 @@ class Stream {
 
   void ReadDone(bool ok) {
     if (!ok) return Broke();
+    if (const std::string packed = std::move(*incoming_.mutable_zstd());
+        !packed.empty() && !Unpack(packed, incoming_)) {
+      return Broke({.code = EBADMSG, .cause = "a compressed message was malformed"});
+    }
     if (const auto receiver = receiver_.lock()) receiver->Receive(std::exchange(incoming_, {}));
     Read();
   }
@@ -103,6 +108,10 @@ class Stream {
       queue_.pop_front();
       ++starting_;
     }
+    if (std::optional<std::string> packed = compressor_.Pack(outgoing_.message, outgoing_.bytes)) {
+      outgoing_.message = Out();
+      outgoing_.message.set_zstd(*std::move(packed));
+    }
     BeginWrite(&outgoing_.message);
     Started();
   }
@@ -118,7 +127,8 @@ class Stream {
 
   const std::weak_ptr<Receiver<In>> receiver_;
   In incoming_;      // Belongs to the read in progress,
-  Queued outgoing_;  // and this to the write.
+  Queued outgoing_;  // and these to the write.
+  Compressor compressor_;
   std::atomic<uint64_t> queued_bytes_ = 0;
 
   Mutex mutex_;

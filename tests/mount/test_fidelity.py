@@ -122,3 +122,11 @@ def test_stat_at_another_site_flushes_no_data(origin, b):
             assert [entry.stat().st_size for entry in os.scandir(b)] == [size]
         assert a.status()["dirty_bytes"] == 2 * MIB
         assert a.link.bytes_carried()[0] < MIB
+
+
+def test_text_crosses_the_link_at_less_than_half_its_size(origin):
+    a, b = origin.site("a", rtt_ms=0), origin.site("b", rtt_ms=0)
+    text = b"".join(path.read_bytes() for path in sorted(REAL_TREE.glob("*.h")))
+    (a / "f").write_bytes(text)
+    assert same((b / "f").read_bytes(), text)
+    assert max(a.link.bytes_carried()[0], b.link.bytes_carried()[1]) < len(text) / 2
