@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import json
 import os
 import signal
 import subprocess
 from pathlib import Path
+from typing import Any
 
 from wan import ORIGIN_ADDRESS, Wan, mounts_under, run, wait_until
 
@@ -74,29 +76,22 @@ class Nearfs(System):
     def cache(self, site: str) -> Path:
         return self.wan.scratch / f"cache-{site}"
 
-    def mount(self, site: str) -> None:
-        """A site's first mount joins with a token; later ones use what its cache folder holds."""
-        join = (
-            []
-            if site in self.daemons
-            else [
-                "--join",
-                self.command("origin", "peer", "invite", site, "--state", self.state).strip(),
-            ]
-        )
+    def mount(self, site: str, *flags: str) -> None:
+        """On the host that the name begins with. A site's first mount joins with a token."""
+        if site not in self.daemons:
+            token = self.command("origin", "peer", "invite", site, "--state", self.state)
+            flags += ("--join", token.strip())
         self.daemons[site] = self.wan.start(
-            site,
-            self.binary,
-            "mount",
-            f"{ORIGIN_ADDRESS}:{self.PORT}",
-            self.at(site),
-            "--foreground",
-            "--cache",
-            self.cache(site),
-            *join,
-            *self._mount_flags,
-        )
+            site[0], self.binary, "mount", f"{ORIGIN_ADDRESS}:{self.PORT}", self.at(site),
+            "--foreground", "--cache", self.cache(site), *self._mount_flags, *flags)
         self._await_mount(site)
+
+    def remount(self, site: str, *flags: str) -> None:
+        self.command(site, "unmount", self.at(site))
+        self.mount(site, *flags)
+
+    def status(self, site: str) -> Any:
+        return json.loads(self.command(site, "status", self.at(site), "--json"))
 
     def kill(self, host: str) -> None:
         """Ends a host's daemon as a crash would, and clears its mount."""
@@ -112,4 +107,6 @@ class Nearfs(System):
         self.command(site, "flush", self.at(site))
 
 
-SYSTEMS: dict[str, type[System]] = {s.__name__.lower(): s for s in (Local, Nearfs)}
+class WriteAround(Nearfs):
+    def __init__(self, wan: Wan) -> None:
+        super().__init__(wan, "--mode", "write-around")

@@ -13,12 +13,14 @@ import statistics
 import tarfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from wan import run
 
 Figures = dict[str, float]
 CHUNK = 256 << 10
+SIZES = [1 << shift for shift in range(10, 27, 2)]
 
 
 def timed(work: Callable[[], object]) -> float:
@@ -49,13 +51,13 @@ def source_tree(files: int, flat: bool, seed: int = 1) -> dict[str, bytes]:
 
 def bulk(a: Path, b: Path, settle: Callable[[], object], mib: int = 256) -> Figures:
     """One site writes incompressible data in 256 KiB calls and syncs it; the other reads it."""
-    expected = random.Random(2).randbytes(64 << 20) * (mib // 64)
+    expected = b"".join(random.Random(seed).randbytes(1 << 20) for seed in range(mib))
     data = memoryview(expected)
 
     def write() -> None:
         with open(a / "bulk", "wb", buffering=0) as out:
             for at in range(0, len(data), CHUNK):
-                out.write(data[at:at + CHUNK])
+                out.write(data[at : at + CHUNK])
             os.fsync(out.fileno())
 
     def read(folder: Path) -> None:
@@ -83,6 +85,64 @@ def synced_append(a: Path) -> Figures:
             os.fsync(out.fileno())
 
         return {"4K append+fsync ms": mean_ms(append, 2000)}
+
+
+def synced_writes_a_second(path: Path) -> float:
+    block = os.urandom(4096)
+    with open(path, "wb", buffering=0) as out:
+
+        def append(_: int) -> None:
+            out.write(block)
+            os.fsync(out.fileno())
+
+        return 1e3 / mean_ms(append, 1_000_000, seconds=2)
+
+
+def synced_writers(a: Path) -> Figures:
+    """Each process appends to a file of its own."""
+    figures = {}
+    for count in (1, 2):
+        with ProcessPoolExecutor(count) as pool:
+            paths = [a / f"writer-{number}-of-{count}" for number in range(count)]
+            rate = sum(pool.map(synced_writes_a_second, paths))
+        figures[f"{count} synced writers ms/write"] = 1e3 / rate
+    return figures
+
+
+def size_row(size: int) -> str:
+    return f"save {size >> 10} KiB ms"
+
+
+def by_size(a: Path) -> Figures:
+    """Files are made, written, synced and closed, one after another."""
+    data, figures = memoryview(os.urandom(SIZES[-1])), {}
+    for size in SIZES:
+
+        def save(number: int) -> None:
+            with open(a / f"save-{size}-{number}", "wb", buffering=0) as out:
+                for at in range(0, size, 1 << 20):
+                    out.write(data[at : min(at + (1 << 20), size)])
+                os.fsync(out.fileno())
+
+        save(-1)
+        figures[size_row(size)] = mean_ms(save, min(100, SIZES[-1] // size), seconds=0.5)
+    return figures
+
+
+def source_code(a: Path, b: Path, settle: Callable[[], object], mbit: float) -> Figures:
+    """This machine's C and C++ headers go to the origin, and on to the other site."""
+    tops = ("/usr/include/c++", "/usr/include/linux")
+    raw = sum(
+        path.stat().st_size for top in tops for path in Path(top).rglob("*") if path.is_file()
+    )
+    (a / "source").mkdir()
+    sent = timed(lambda: run("cp", "-r", *tops, a / "source")) + timed(settle)
+    fetched = timed(lambda: [run("diff", "-r", top, b / "source" / Path(top).name) for top in tops])
+    return {
+        "source, uncompressed on the line s": raw * 8 / (mbit * 1e6),
+        "source at origin s": sent,
+        "source cold read s": fetched,
+    }
 
 
 def sqlite_commits(a: Path) -> Figures:

@@ -1,0 +1,125 @@
+"""What only nearfs is asked: its cost with much data, many files and many sites."""
+
+from __future__ import annotations
+
+import os
+import re
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from systems import Nearfs
+from wan import run
+from workloads import Figures, timed
+
+MIB = 1 << 20
+
+
+def peak_memory(system: Nearfs, work: str) -> Figures:
+    figures = {}
+    for daemon, host in (("origin", "origin"), ("site", "a")):
+        status = Path(f"/proc/{system.daemons[host].pid}/status").read_text()
+        figures[f"{work}, {daemon} MiB"] = int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) / 1024
+    return figures
+
+
+def mount_after_crash(system: Nearfs) -> Figures:
+    """Leaves 4 GiB dirty behind a cut link. The cache takes a quarter of the free disk."""
+    with open(system.at("a") / "dirty", "wb", buffering=0) as out:
+        system.wan.cut("a")
+        chunk = os.urandom(MIB)
+        for _ in range(4096):
+            out.write(chunk)
+        system.kill("a")
+        system.wan.heal("a")
+        seconds = timed(lambda: system.mount("a"))
+        assert (system.at("a") / "dirty").stat().st_size == 4 << 30
+        os.dup2(os.open(os.devnull, os.O_WRONLY), out.fileno())  # Its own close would fail.
+    return {"mount with 4 GiB dirty s": seconds}
+
+
+def make_empty_files(top: Path, thousands: int) -> None:
+    for folder in range(thousands):
+        (top / str(folder)).mkdir(parents=True)
+        for file in range(1000):
+            os.mknod(f"{top}/{folder}/file-{file}")
+
+
+def walk(system: Nearfs) -> Figures:
+    make_empty_files(system.export / "walk", 1000)
+    start = time.perf_counter()
+    assert len(run("find", system.at("a") / "walk", "-type", "f", "-printf", ".")) == 1_000_000
+    seconds = time.perf_counter() - start
+    return {"1,000,000 files walked s": seconds} | peak_memory(system, "1,000,000 files walked")
+
+
+def hold_xlds(system: Nearfs) -> Figures:
+    system.remount("a", "--xld-idle", "1h")
+    make_empty_files(system.at("a") / "held", 100)
+    system.settle()
+    assert system.status("a")["xlds"] >= 100_000
+    return peak_memory(system, "100,000 XLDs held")
+
+
+def huge_files(system: Nearfs) -> Figures:
+    figures, chunk = {}, os.urandom(MIB)
+
+    def write(name: str, gib: int) -> None:
+        with open(system.at("a") / name, "wb", buffering=0) as out:
+            for _ in range(gib << 10):
+                out.write(chunk)
+        system.settle()
+
+    def read(name: str, gib: int) -> None:
+        with open(system.at("b") / name, "rb", buffering=0) as source:
+            assert all(source.read(MIB) == chunk for _ in range(gib << 10))
+
+    for gib in (1, 10):
+        for verb, work in (("at origin", write), ("cold read", read)):
+            figures[f"{gib} GiB {verb} s/GiB"] = timed(lambda: work(f"huge-{gib}", gib)) / gib
+    return figures
+
+
+def idle(system: Nearfs, seconds: int = 10) -> Figures:
+    def used_ns(host: str) -> int:
+        threads = Path(f"/proc/{system.daemons[host].pid}/task").glob("*/schedstat")
+        return sum(int(thread.read_text().split()[0]) for thread in threads)
+
+    os.listdir(system.at("a"))
+    time.sleep(2)
+    before = {host: used_ns(host) for host in ("origin", "a")}
+    time.sleep(seconds)
+    return {
+        f"idle {daemon} % of a core": (used_ns(host) - before[host]) / seconds / 1e7
+        for daemon, host in (("origin", "origin"), ("site", "a"))
+    }
+
+
+def crowd(system: Nearfs, count: int = 100) -> Figures:
+    """Many write-back sites behind one link have read a file, and another site then writes it."""
+    sites = [f"a{number}" for number in range(count)]
+    (system.at("b") / "popular").write_text("old")
+
+    def join(site: str) -> None:
+        system.mount(site, "--cache-size", "64M")
+        (system.at(site) / site).write_text(site)
+
+    def read(site: str) -> str:
+        return (system.at(site) / "popular").read_text()
+
+    def overwrite() -> None:
+        with open(system.at("b") / "popular", "r+") as file:
+            file.write("new")
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(join, sites))
+    with ThreadPoolExecutor(count) as pool:
+        assert set(pool.map(read, sites)) == {"old"}
+        time.sleep(1)
+        seconds = timed(overwrite)
+        assert set(pool.map(read, sites)) == {"new"}
+    assert all((system.at("b") / site).read_text() == site for site in sites)
+    return {
+        f"write to a file at {count} sites ms": seconds * 1e3,
+        f"{count} sites, origin MiB": peak_memory(system, "")[", origin MiB"],
+    }
