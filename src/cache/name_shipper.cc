@@ -19,6 +19,8 @@ constexpr size_t kMostHeld = 8192;
 // A file that goes with its name is shipped again later, which pays only when many entries wait.
 constexpr size_t kEntriesForCargo = 8;
 constexpr uint64_t kCargoBytes = 1 * kMiB;
+// While most entries cancel, a stretch is so much longer.
+constexpr size_t kCancelledPerKept = 16;
 constexpr size_t kMaxRefusalsKept = 20;
 
 }  // namespace
@@ -35,9 +37,10 @@ std::optional<FileId> NameShipper::Fill(wire::Batch& batch) {
   Readiness readiness = Examine(entries[0], /*first=*/true, cargo);
   if (readiness == Readiness::kNeedsData) return FileId{entries[0].subject()};
   if (readiness == Readiness::kWait) return std::nullopt;
-  while (readiness == Readiness::kReady && entries.size() < window_.stretch_entries()) {
+  const size_t most = window_.stretch_entries() * (cancels_well_ ? kCancelledPerKept : 1);
+  while (readiness == Readiness::kReady && entries.size() < most) {
     // Read in growing steps, as a run of such renames cuts every stretch short.
-    const size_t step = std::min(entries.size() * 2, window_.stretch_entries() - entries.size());
+    const size_t step = std::min(entries.size() * 2, most - entries.size());
     std::vector<wire::Names::Entry> next = context_.log.Read(entries.back().number(), step);
     if (next.empty()) break;
     for (wire::Names::Entry& entry : next) {
@@ -46,10 +49,17 @@ std::optional<FileId> NameShipper::Fill(wire::Batch& batch) {
       entries.push_back(std::move(entry));
     }
   }
+  std::vector<wire::Names::Entry> kept = Cancel(entries);
+  if (kept.size() > window_.stretch_entries() && entries.size() > window_.stretch_entries()) {
+    entries.resize(window_.stretch_entries());
+    kept = Cancel(entries);
+  }
+  cancels_well_ = kept.size() < entries.size() / 2;
+
   wire::Names& names = *batch.mutable_names();
   names.set_after(std::exchange(cursor_, entries.back().number()));
   names.set_through(cursor_);
-  for (wire::Names::Entry& entry : Cancel(std::move(entries))) {
+  for (wire::Names::Entry& entry : kept) {
     if (auto copy = cargo.files.extract(FileId{entry.mutation().create().file()})) {
       entry.mutable_contents()->Swap(copy.mapped().mutable_mutations());
     }

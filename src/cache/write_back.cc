@@ -225,7 +225,7 @@ void WriteBack::Scrub() {
     const Nodes::Locked node = context_.nodes.Lock(id);
     const Dirt& dirt = node->dirt;
     if (now - dirt.last >= options.write_back_idle || now - dirt.since >= options.write_back_age ||
-        dirt.refusal || node->delegation.surrender) {
+        dirt.refusal || dirt.hurried || node->delegation.surrender) {
       due.emplace_back(dirt.since, id);
     }
   }
@@ -470,7 +470,9 @@ void WriteBack::Settle(Node& node, const Part& part, const wire::Applied::Refusa
     if (IsFinal(error)) {
       hooks_.on_rejected(node, refusal->path(), error.Within("the origin refused it"));
     } else if (error.code == ESTALE) {
-      // The XLD is revoked, and the next Attach will say what follows from that.
+      // The origin has put off the file's name, or has revoked the XLD. If so, the next Attach will
+      // say what follows from that.
+      node.dirt.hurried = true;
       files_[node.id].retry_at = context_.clock.Now() + kRetryAfter;
     } else {
       SetRefusal(node, error.Within("the origin cannot take it now"));

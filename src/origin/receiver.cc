@@ -30,8 +30,7 @@ bool ContentsFit(const Space& space, const wire::Names& names) {
   if (std::all_of(entries.begin(), entries.end(), [](auto& e) { return e.contents().empty(); })) {
     return true;
   }
-  const Result<wire::Answer::Space> disk = space.Measure();
-  return disk && disk->available_bytes() > names.ByteSizeLong() + (entries.size() * kBlockBytes);
+  return space.Available() > names.ByteSizeLong() + (entries.size() * kBlockBytes);
 }
 
 }  // namespace
@@ -96,7 +95,7 @@ void Receiver::Apply(const wire::Batch& batch) {
     const auto xld = core_.catalog->Get(rows::Xld(file));
     const bool held = xld && PeerId{xld->peer()} == peer_ && xld->number() == shipment.grant();
     if (!held && !core_.catalog->Get(rows::Revocation(peer_, GrantId{shipment.grant()}))) {
-      // The return of a file that was discarded has overtaken its data.
+      // The return of a file that was discarded has overtaken its data, or its name was put off.
       wire::Applied::Refusal& refusal = *receipt.applied.add_refusals();
       refusal.set_file(shipment.file());
       *refusal.mutable_failure() = ToWire(Error{.code = ESTALE});

@@ -14,6 +14,11 @@ constexpr uint64_t kLeastGrant = 2 * kMiB;
 constexpr uint64_t kAmpleGrant = 64 * kMiB;
 constexpr Duration kReclaimInterval = std::chrono::seconds(1);
 
+// A file system that tells no size, such as CephFS with no manager, is taken to have room.
+uint64_t AvailableIn(const wire::Answer::Space& space) {
+  return space.total_bytes() == 0 ? kMiB * kGiB : space.available_bytes();
+}
+
 }  // namespace
 
 uint64_t Space::Refill(PeerId peer) {
@@ -62,15 +67,18 @@ Result<wire::Answer::Space> Space::Measure() const {
   return space;
 }
 
+uint64_t Space::Available() const {
+  const auto space = Measure();
+  return space ? AvailableIn(*space) : 0;
+}
+
 uint64_t Space::Unpromised() const {
   const auto space = Measure();
   if (!space) return 0;
-  // A file system that tells no size, such as CephFS with no manager, is taken to have room.
-  if (space->total_bytes() == 0) return 1024 * kGiB;
   // The margin is for the file system's own blocks, and for our database if it is on this disk.
   uint64_t taken = std::clamp(space->total_bytes() / 64, kMiB, 64 * kMiB);
   for (const auto& [peer, session] : sessions_.all()) taken += session->record.space_bytes();
-  return space->available_bytes() - std::min(taken, space->available_bytes());
+  return AvailableIn(*space) - std::min(taken, AvailableIn(*space));
 }
 
 void Space::Reclaim() {

@@ -28,6 +28,8 @@ class Space {
   void Scrub();
 
   Result<wire::Answer::Space> Measure() const;
+  // Promised or not.
+  uint64_t Available() const;
 
  private:
   uint64_t Unpromised() const;

@@ -218,3 +218,21 @@ def test_an_origin_that_is_nearly_full_takes_back_unused_space_grants(cluster):
     (a / "f").write_bytes(NOISE)
     a.flush()
     assert same((origin / "f").read_bytes(), NOISE)
+
+
+def test_files_whose_names_were_put_off_on_a_full_disk_arrive_with_no_timer(cluster):
+    disk = Disk(cluster, "disk", "64M")
+    origin = cluster.origin(export=disk.folder("export"))
+    a = origin.site("a", *HOLD, rtt_ms=0)
+    (a / "f").touch()
+    a.flush()
+    a.go_offline_holding(".")
+    for _ in range(100):
+        (a / "new").write_bytes(data := os.urandom(100))
+        (a / "new").rename(a / "f")
+    (a / "other").write_text("after the names")
+    disk.fill(leave=512 * KIB)  # Enough, though less than the names are taken to need.
+    a.come_back()
+    a.flush()
+    assert (origin / "f").read_bytes() == data
+    assert (origin / "other").read_text() == "after the names"
