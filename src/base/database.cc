@@ -126,20 +126,31 @@ Status Database::Scan(std::string_view prefix, std::string_view from, const Visi
   return Convert(at->status());
 }
 
-Status Database::Write(const Batch& batch) { return Convert(db_->Write({}, batch.batch_.get())); }
-
-Status Database::Put(std::string_view key, std::string_view value) {
-  return Convert(db_->Put({}, key, value));
+Status Database::Write(const Batch& batch) {
+  return Written(Convert(db_->Write({}, batch.batch_.get())));
 }
 
-Status Database::Delete(std::string_view key) { return Convert(db_->Delete({}, key)); }
+Status Database::Put(std::string_view key, std::string_view value) {
+  return Written(Convert(db_->Put({}, key, value)));
+}
 
-Status Database::Sync() { return Convert(db_->SyncWAL()); }
+Status Database::Delete(std::string_view key) { return Written(Convert(db_->Delete({}, key))); }
+
+Status Database::Sync() {
+  // Debian's RocksDB aborts the process if it is asked to sync a log that it could not write.
+  if (const int code = write_error_; code != 0) return Fail(code, "database: a write has failed");
+  return Convert(db_->SyncWAL());
+}
 
 Status Database::WriteSynced(const Batch& batch) {
   rocksdb::WriteOptions writing;
   writing.sync = true;
-  return Convert(db_->Write(writing, batch.batch_.get()));
+  return Written(Convert(db_->Write(writing, batch.batch_.get())));
+}
+
+Status Database::Written(Status outcome) {
+  write_error_ = outcome ? 0 : outcome.error().code;
+  return outcome;
 }
 
 }  // namespace nearfs

@@ -54,7 +54,7 @@ std::optional<FileId> NameShipper::Fill(wire::Batch& batch) {
     entries.resize(window_.stretch_entries());
     kept = Cancel(entries);
   }
-  cancels_well_ = kept.size() < entries.size() / 2;
+  cancels_well_ = kept.size() * kCancelledPerKept <= entries.size();
 
   wire::Names& names = *batch.mutable_names();
   names.set_after(std::exchange(cursor_, entries.back().number()));

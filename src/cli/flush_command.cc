@@ -43,7 +43,7 @@ Result<Target> FindTarget(const std::string& path) {
 std::string Outcome(const report::FlushReport::Site& site) {
   if (site.flushed()) return "has written everything back";
   if (site.reached()) return "cannot write everything back: " + Printable(site.cause());
-  if (site.xlds() == 0) return "could not be reached, but holds nothing to write back";
+  if (site.xlds() == 0) return "could not be reached, but holds no XLD";
   return fmt::format("could not be reached, and may have changes under {} XLDs", site.xlds());
 }
 

@@ -41,10 +41,14 @@ bool Catalog::Remembers(const wire::Mark& mark) {
   return mark.run() == 0 || (last && last->writes() >= mark.writes());
 }
 
+bool Catalog::MayHaveIssued(IdPrefix prefix) {
+  const state::Header header = Get(rows::Header()).value_or(state::Header());
+  return Raw(prefix) <= header.last_prefix() + kMostPrefixesLost;
+}
+
 IdPrefix Catalog::NewPrefix(IdPrefix after) {
   state::Header header = Get(rows::Header()).value_or(state::Header());
-  const uint64_t believable = header.last_prefix() + kMostPrefixesLost;
-  header.set_last_prefix(std::clamp(Raw(after), header.last_prefix(), believable));
+  header.set_last_prefix(std::max(Raw(after), header.last_prefix()));
   if (header.last_prefix() >= kMaxPrefix) Note(Fail(EOVERFLOW, "all id prefixes are used up"));
   header.set_format(kFormat);
   header.set_last_prefix(header.last_prefix() + 1);

@@ -123,7 +123,9 @@ class Catalog {
   // False if the records have been restored to a time before that mark.
   bool Remembers(const wire::Mark& mark);
 
-  // `after` is one that may have been handed out in a history that is lost.
+  // Counting a history that a restore has lost.
+  bool MayHaveIssued(IdPrefix prefix);
+  // `after` must be one that it may have issued.
   IdPrefix NewPrefix(IdPrefix after = {});
   IdPrefix run() const { return run_; }  // Differs at each start of the origin.
 

@@ -142,7 +142,8 @@ Result<ChangePlan> PlanChange(Tree& tree, Catalog& catalog, IdPrefix prefix,
   Planner planner(tree, mutation);
   switch (mutation.kind_case()) {
     case wire::Mutation::kCreate:
-      if (PrefixOf(FileId{mutation.create().file()}) != prefix) {
+      // A request that has waited through a restore bears an earlier prefix.
+      if (PrefixOf(FileId{mutation.create().file()}) > prefix) {
         return Fail(EINVAL, "not a file id of this mount");
       }
       NEARFS_TRY(CheckCreate(catalog, mutation.create()));

@@ -36,7 +36,7 @@ struct Core {
   Watcher watcher;
   Space space;
   Delegations delegations;
-  SiteFlushes flushes{sessions, table, clock};
+  SiteFlushes flushes{*catalog, sessions, table, clock};
 
  private:
   void Run(Task& event);

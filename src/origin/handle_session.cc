@@ -80,18 +80,25 @@ bool ReclaimXld(Core& core, PeerId peer, const wire::Attach::Claim& claim, wire:
   return true;
 }
 
-bool ReclaimShared(Core& core, PeerId peer, const wire::Attach::Claim& claim, bool lease_kept) {
+// After a start, each claim costs a look at its file. All sites together may take this long.
+constexpr Duration kTimeForClaims = std::chrono::seconds(4);
+
+// Past `look_until`, a claim that no program rests on is void. Its bytes are revalidated in use.
+bool ReclaimShared(Core& core, PeerId peer, const wire::Attach::Claim& claim, bool lease_kept,
+                   Instant look_until) {
   const FileId id{claim.file()};
+  const Level level = FromWire(claim.level());
   bool current = false;
   if (core.table.Held(peer, id).level != Level::kNone) {  // Then it has been watched.
     const auto record = core.catalog->Get(rows::File(id));
     current = record && record->version() == claim.version();
-  } else if (const Result<File> file = core.tree->Find(id)) {
-    current = file->record.version() == claim.version();
-    core.watcher.Cover(*file);
+  } else if (claim.open() || level != Level::kData || core.clock.Now() < look_until) {
+    if (const Result<File> file = core.tree->Find(id)) {
+      current = file->record.version() == claim.version();
+      core.watcher.Cover(*file);
+    }
   }
   core.delegations.Lower(peer, id, Level::kNone);
-  const Level level = FromWire(claim.level());
   const bool valid = current && (lease_kept || level == Level::kData);
   // Under a lease the peer's kernel may still use even a void claim, so others must wait for it.
   if (!(valid || lease_kept) || !core.table.Compatible(peer, id, level)) return false;
@@ -102,6 +109,7 @@ bool ReclaimShared(Core& core, PeerId peer, const wire::Attach::Claim& claim, bo
 void Reclaim(Core& core, PeerId peer, const wire::Attach& attach,
              const Sessions::Admission& admission, wire::Attached& reply) {
   const bool lease_kept = admission.lease_kept;
+  const Instant look_until = core.clock.Now() + kTimeForClaims / std::ssize(core.sessions.all());
   absl::flat_hash_set<FileId> claimed;
   for (const wire::Attach::Claim& claim : attach.claims()) {
     const FileId file{claim.file()};
@@ -111,8 +119,9 @@ void Reclaim(Core& core, PeerId peer, const wire::Attach& attach,
     if (claim.born_at() > reply.names().through() && !admission.restored) continue;
     if (level != Level::kNone) {
       claimed.insert(file);
-      const bool valid = level == Level::kExclusive ? ReclaimXld(core, peer, claim, reply)
-                                                    : ReclaimShared(core, peer, claim, lease_kept);
+      const bool valid = level == Level::kExclusive
+                             ? ReclaimXld(core, peer, claim, reply)
+                             : ReclaimShared(core, peer, claim, lease_kept, look_until);
       if (!valid) reply.add_void_claims(claim.file());
     }
     if (!lease_kept) continue;

@@ -21,11 +21,17 @@ bool Includes(const google::protobuf::RepeatedField<uint64_t>& numbers, uint64_t
   return std::find(numbers.begin(), numbers.end(), number) != numbers.end();
 }
 
-Status CheckAttach(const state::Peer& record, const wire::Attach& attach, bool restored) {
+Status CheckAttach(Catalog& catalog, const state::Peer& record, const wire::Attach& attach,
+                   bool restored) {
   if (attach.dialect().release().size() > kMaxReleaseBytes) return Fail(EPROTO);
   NEARFS_TRY(CheckCompatible(OwnDialect(), attach.dialect()));
   if (record.restrictions().read_only() || record.restrictions().squash_root()) {
     NEARFS_TRY(RequireOfCache(attach.dialect(), feature::kRestrictions));
+  }
+  if (!catalog.MayHaveIssued(IdPrefix{attach.id_prefix()})) {
+    return Fail(ESTALE,
+                "the origin's state is too far behind this site; restore a later backup, or join "
+                "with a new cache folder");
   }
   if (restored) return {};
   const bool replaced =
@@ -97,7 +103,7 @@ Sessions::Admission Sessions::Admit(ConnectionId connection, const wire::Attach&
   record.set_name(link->second.peer.name);
   *record.mutable_restrictions() = link->second.peer.restrictions;
   const bool restored = !catalog_.Remembers(attach.mark());
-  if (const Status status = CheckAttach(record, attach, restored); !status) {
+  if (const Status status = CheckAttach(catalog_, record, attach, restored); !status) {
     spdlog::warn("refused {}: {}", Printable(record.name()), status.error().Message());
     wire::ToCache message;
     *message.mutable_attached()->mutable_refusal() = ToWire(status.error());

@@ -35,11 +35,17 @@ void SiteFlushes::Review() {
     auto& [number, round] = *at;
     for (const auto& [peer, asked_on] : std::map(round.awaited)) {
       const Session& session = sessions_.Of(peer);
-      if (!session.has_lease() || clock_.Now() - session.heard > kOutOfReach) {
+      if (IsOutOfReach(peer)) {
         round.awaited.erase(peer);
         // A site that unmounts meanwhile returns its XLDs only once all has arrived.
         const bool delivered = session.record.unmounted() && table_.CountsOf(peer).xlds == 0;
         if (!delivered) AddSite(round, peer);
+      } else if (const std::optional<PeerId> obstacle = ObstacleTo(peer)) {
+        round.awaited.erase(peer);
+        report::FlushReport::Site& site = AddSite(round, peer);
+        site.set_reached(true);
+        site.set_cause("it waits for a file that " + sessions_.Of(*obstacle).record.name() +
+                       " holds");
       } else if (session.connection && session.connection->id() != asked_on) {
         round.awaited[peer] = session.connection->id();
         wire::ToCache message;
@@ -50,6 +56,24 @@ void SiteFlushes::Review() {
     if (round.awaited.empty()) round.done(std::move(round.report));
     at = round.awaited.empty() ? rounds_.erase(at) : std::next(at);
   }
+}
+
+bool SiteFlushes::IsOutOfReach(PeerId peer) {
+  const Session& session = sessions_.Of(peer);
+  return !session.has_lease() || clock_.Now() - session.heard > kOutOfReach;
+}
+
+// A site that is out of reach, and has an XLD that `peer` needs back to deliver its changes.
+std::optional<PeerId> SiteFlushes::ObstacleTo(PeerId peer) {
+  std::optional<PeerId> obstacle;
+  catalog_.ForEach(rows::Revocations(peer),
+                   [&](std::string_view, const state::Revocation& revoked) {
+                     for (const auto& holding : table_.HoldersOf(FileId{revoked.file()})) {
+                       if (holding.level == Level::kExclusive && IsOutOfReach(holding.peer))
+                         obstacle = holding.peer;
+                     }
+                   });
+  return obstacle;
 }
 
 report::FlushReport::Site& SiteFlushes::AddSite(Round& round, PeerId peer) {

@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <map>
+#include <optional>
 
 #include "nearfs/report.pb.h"
 #include "origin/delegation_table.h"
@@ -14,8 +15,8 @@ class SiteFlushes {
  public:
   using Done = std::function<void(report::FlushReport)>;
 
-  SiteFlushes(Sessions& sessions, const DelegationTable& table, Clock& clock)
-      : sessions_(sessions), table_(table), clock_(clock) {}
+  SiteFlushes(Catalog& catalog, Sessions& sessions, const DelegationTable& table, Clock& clock)
+      : catalog_(catalog), sessions_(sessions), table_(table), clock_(clock) {}
 
   // Calls `done` once each site that is mounted, or holds an XLD, has answered or fallen silent.
   void Start(Done done);
@@ -30,8 +31,11 @@ class SiteFlushes {
     report::FlushReport report;
   };
 
+  bool IsOutOfReach(PeerId peer);
+  std::optional<PeerId> ObstacleTo(PeerId peer);
   report::FlushReport::Site& AddSite(Round& round, PeerId peer);
 
+  Catalog& catalog_;
   Sessions& sessions_;
   const DelegationTable& table_;
   Clock& clock_;

@@ -11,16 +11,20 @@ namespace {
 
 constexpr size_t kSweepStep = 50;
 constexpr size_t kHurriedSweepStep = 2000;
+// On slow storage, the rest of a poll is left for the next.
+constexpr Duration kLongestPoll = std::chrono::milliseconds(100);
 constexpr size_t kMaxWatches = 100'000;
 constexpr uint32_t kEvents =
     IN_MODIFY | IN_ATTRIB | IN_CLOSE_WRITE | IN_CREATE | IN_DELETE | IN_MOVE | IN_ONLYDIR;
 
 }  // namespace
 
-Watcher::Watcher(Catalog& catalog, Tree& tree, const DelegationTable& table, bool enabled)
+Watcher::Watcher(Catalog& catalog, Tree& tree, const DelegationTable& table, Clock& clock,
+                 bool enabled)
     : catalog_(catalog),
       tree_(tree),
       table_(table),
+      clock_(clock),
       enabled_(enabled),
       inotify_(enabled ? inotify_init1(IN_NONBLOCK | IN_CLOEXEC) : -1) {}
 
@@ -33,11 +37,18 @@ void Watcher::Cover(const File& file) {
 void Watcher::Poll() {
   if (!enabled_) return;
   ReadEvents();
-  Sweep();
+  if (to_sweep_.empty()) Sweep();
   for (const auto& [directory, names] : std::exchange(changed_names_, {})) {
     tree_.CheckNames(directory, names);
   }
-  for (const FileId id : std::exchange(suspects_, {})) {
+  const Instant until = clock_.Now() + kLongestPoll;
+  Examine(suspects_, until);
+  Examine(to_sweep_, until + kLongestPoll / 4);
+}
+
+void Watcher::Examine(absl::btree_set<FileId>& files, Instant until) {
+  for (size_t left = files.size(); left > 0 && clock_.Now() < until; --left) {
+    const FileId id = files.extract(files.begin()).value();
     if (table_.HoldersOf(id).empty()) continue;
     if (const Result<File> file = tree_.Find(id)) Cover(*file);
   }
@@ -89,7 +100,7 @@ void Watcher::ReadEvents() {
 void Watcher::Sweep() {
   const size_t step = hurry_ ? kHurriedSweepStep : kSweepStep;
   const std::vector<FileId> files = table_.FilesAfter(swept_to_, step);
-  suspects_.insert(files.begin(), files.end());
+  to_sweep_.insert(files.begin(), files.end());
   swept_to_ = files.size() < step ? kNoFile : files.back();
   if (swept_to_ == kNoFile) hurry_ = std::exchange(hurry_next_, false);
 }

@@ -4,6 +4,7 @@
 #include <absl/container/flat_hash_map.h>
 #include <absl/container/flat_hash_set.h>
 
+#include "nearfs/base/clock.h"
 #include "nearfs/base/unique_fd.h"
 #include "origin/delegation_table.h"
 #include "origin/tree.h"
@@ -15,7 +16,7 @@ namespace nearfs::origin {
 // host, and speeds up when inotify cannot keep up. Not thread-safe.
 class Watcher {
  public:
-  Watcher(Catalog& catalog, Tree& tree, const DelegationTable& table, bool enabled);
+  Watcher(Catalog& catalog, Tree& tree, const DelegationTable& table, Clock& clock, bool enabled);
 
   // Call for each file that is delegated.
   void Cover(const File& file);
@@ -26,15 +27,18 @@ class Watcher {
   void Watch(FileId directory, FileId for_file);
   void ReadEvents();
   void Sweep();
+  void Examine(absl::btree_set<FileId>& files, Instant until);
 
   Catalog& catalog_;
   Tree& tree_;
   const DelegationTable& table_;
+  Clock& clock_;
   const bool enabled_;
   UniqueFd inotify_;
   absl::flat_hash_map<int, FileId> directories_;  // By watch descriptor.
   absl::flat_hash_set<FileId> watched_;
   absl::btree_set<FileId> suspects_;
+  absl::btree_set<FileId> to_sweep_;
   absl::btree_map<FileId, absl::btree_set<std::string>> changed_names_;
   FileId swept_to_{};
   bool hurry_ = true;  // In this sweep. The first covers the XLDs of an earlier run.

@@ -74,6 +74,9 @@ class Bundle final : public Connection<Out>,
     Break({.code = ECONNABORTED, .cause = "this end closed the connection"});
   }
 
+  // Whether a message has come since the last call.
+  bool TakeHeard() { return heard_.exchange(false); }
+
   ConnectionId id() const override { return id_; }
 
   void Send(Lane lane, Out message) override {
@@ -89,6 +92,7 @@ class Bundle final : public Connection<Out>,
       if (closed_) return;
       ++calls_;
     }
+    heard_ = true;
     endpoint_.OnMessage(id_, std::move(message));
     LeaveEndpoint();
   }
@@ -148,6 +152,7 @@ class Bundle final : public Connection<Out>,
   Endpoint<In>& endpoint_;
   Executor& executor_;
   const OnEnd on_end_;
+  std::atomic<bool> heard_ = false;
 
   Mutex mutex_;
   Streams streams_ ABSL_GUARDED_BY(mutex_);

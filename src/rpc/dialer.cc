@@ -3,12 +3,15 @@
 #include <algorithm>
 #include <atomic>
 #include <future>
+#include <map>
+#include <optional>
 #include <utility>
 
 #include <absl/strings/escaping.h>
 
 #include "nearfs/base/check.h"
 #include "nearfs/base/thread_pool.h"
+#include "nearfs/model/protocol.h"
 #include "nearfs/service.grpc.pb.h"
 #include "rpc/bundle.h"
 #include "rpc/crypto.h"
@@ -22,6 +25,10 @@ using CacheBundle = Bundle<wire::ToCache, wire::ToOrigin>;
 
 constexpr Duration kFirstPause = 50ms;
 constexpr Duration kLongestPause = 500ms;
+constexpr Duration kListenEvery = 250ms;
+// An origin that is well answers a renewal in each interval.
+constexpr Duration kFirstPatience = 2 * kRenewInterval;
+constexpr Duration kLongestPatience = 5min;
 constexpr size_t kConnectionKeyBytes = 16;
 
 // Keeps itself alive until gRPC is done with it.
@@ -91,6 +98,7 @@ class GrpcDialer final : public Dialer {
         credentials_(std::move(credentials)) {
     NEARFS_CHECK(!addresses_.empty());
     thread_.Post([this] { Dial(); });
+    if (addresses_.size() > 1) thread_.Post([this] { Listen(); });
   }
 
   ~GrpcDialer() override {
@@ -142,6 +150,36 @@ class GrpcDialer final : public Dialer {
     });
   }
 
+  // An origin whose storage hangs still keeps its connections alive. But a standby opens its port
+  // only once it has taken over, so a silent origin is left for another address that answers.
+  void Listen() {
+    if (stopping_) return;
+    thread_.PostAfter(kListenEvery, [this] { Listen(); });
+    if (!bundle_) return;
+    silence_ += kListenEvery;
+    if (bundle_->TakeHeard()) {
+      silence_ = {};
+      patience_ = kFirstPatience;
+      probes_.clear();
+    }
+    if (silence_ < patience_) return;
+    for (size_t index = 0; index < addresses_.size(); ++index) {
+      if (index == current_) continue;
+      auto& probe = probes_[index];
+      if (!probe) probe = NewChannel(addresses_[index], credentials_, Lane::kControl);
+      if (probe->GetState(/*try_to_connect=*/true) == GRPC_CHANNEL_READY) return LeaveFor(index);
+    }
+  }
+
+  void LeaveFor(size_t index) {
+    next_ = index;
+    silence_ = {};
+    // Both addresses may lead to one origin, which is busy with our Attach.
+    patience_ = std::min(2 * patience_, kLongestPatience);
+    probes_.clear();
+    bundle_->Break({.code = ETIMEDOUT, .cause = "it is silent, and another address answers"});
+  }
+
   void Opened(std::shared_ptr<CacheBundle> bundle) {
     SetFailure(std::nullopt);
     endpoint_.OnOpen(std::move(bundle));
@@ -150,6 +188,12 @@ class GrpcDialer final : public Dialer {
   void Ended(bool was_open, const Error& why) {
     bundle_.reset();
     if (stopping_) return stopped_.set_value();
+    if (next_) {
+      current_ = *std::exchange(next_, std::nullopt);
+      channels_.clear();
+      round_.clear();
+      return Dial();
+    }
     if (was_open) {
       // The channels stay: those that did not break have warm connections.
       round_.clear();
@@ -194,6 +238,10 @@ class GrpcDialer final : public Dialer {
   std::shared_ptr<CacheBundle> bundle_;                   // Null between attempts.
   std::vector<Error> round_;  // Why each address failed, of those tried since the last report.
   Duration pause_ = kFirstPause;
+  Duration silence_{};
+  Duration patience_ = kFirstPatience;
+  std::map<size_t, std::shared_ptr<grpc::Channel>> probes_;  // To other addresses, in a silence.
+  std::optional<size_t> next_;                               // The one that has answered.
   bool stopping_ = false;
   std::promise<void> stopped_;
 

@@ -39,6 +39,8 @@ bool Extent::CanJoin(const Extent& next) const {
   // A receipt tells by its stamp what has changed, so what is in transit must keep its own.
   const auto at_rest = [](const Extent& e) { return e.transit == Transit::kUnsent && !e.damaged; };
   if (!at_rest(*this) || !at_rest(next) || ddr != next.ddr) return false;
+  // The oldest bytes are sent from their start, so age must not spread back over what has gone.
+  if (next.since < since) return false;
   if (!in_pool()) return true;
 
   const bool one_chunk = range.begin / kChunkBytes == (next.range.end - 1) / kChunkBytes;
@@ -52,7 +54,6 @@ bool Extent::CanJoin(const Extent& next) const {
 void Extent::Join(const Extent& next) {
   range.end = next.range.end;
   stamp = std::max(stamp, next.stamp);
-  since = std::min(since, next.since);
   if (!in_pool()) return;
   checksums.resize(PagesBetween(covered.begin, next.covered.begin));
   if (checksums.empty()) {

@@ -16,19 +16,15 @@ void ExtentMap::Restore(Extent extent) {
 void ExtentMap::Put(Extent extent) {
   const Range range = extent.range;
   const std::vector<Extent> gone = Cut(range);
-  for (const Extent& old : gone) {
-    if (old.dirty() && old.transit == Extent::Transit::kUnsent) {
-      extent.since = std::min(extent.since, old.since);
-    }
-  }
   InsertJoined(std::move(extent));
-  // The age of bytes in transit must stay within their range, where their receipt will clear it.
-  // Otherwise a writer that keeps rewriting and extending a file's end would carry it on forever.
+  // The age of dirty bytes must stay within their range, where their receipt will clear it.
+  // Otherwise a writer that keeps rewriting a file would pass it around forever.
   for (const Extent& old : gone) {
-    if (old.transit == Extent::Transit::kUnsent) continue;
+    const bool in_transit = old.transit != Extent::Transit::kUnsent;
+    if (!old.dirty() && !in_transit) continue;
     Edit(old.range, [&](Extent& heir) {
       heir.since = std::min(heir.since, old.since);
-      heir.transit = Extent::Transit::kOvertaken;
+      if (in_transit) heir.transit = Extent::Transit::kOvertaken;
     });
   }
   Release(range, gone);

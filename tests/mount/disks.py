@@ -1,5 +1,6 @@
 """Small disks of a test's own, which can fill up and lose power."""
 
+import contextlib
 import errno
 import os
 import subprocess
@@ -62,14 +63,28 @@ class Disk:
         assert not canary.exists() or canary.read_text() != "unsynced", "the cut lost nothing"
         canary.unlink(missing_ok=True)
 
+    @contextlib.contextmanager
+    def frozen(self):
+        """Every change hangs meanwhile."""
+        run("fsfreeze", "--freeze", self.path)
+        try:
+            yield
+        finally:
+            run("fsfreeze", "--unfreeze", self.path)
+
+    def copy_to(self, image):
+        run("cp", "--sparse=always", self._image, image)
+
+    def become_copy_of(self, other):
+        run("umount", self.path)
+        other.copy_to(self._image)
+        self._mount()
+
     def snapshot(self):
         """Returns what rolls the disk back to this moment, once nothing is using it."""
         copy = self._image.with_suffix(".snapshot")
-        run("fsfreeze", "--freeze", self.path)
-        try:
-            run("cp", "--sparse=always", self._image, copy)
-        finally:
-            run("fsfreeze", "--unfreeze", self.path)
+        with self.frozen():
+            self.copy_to(copy)
 
         def restore():
             run("umount", self.path)

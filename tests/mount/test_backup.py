@@ -9,7 +9,7 @@ import pytest
 
 from disks import Disk
 from files import opened
-from harness import HOLD
+from harness import HOLD, wait_until
 
 
 def test_a_flush_at_the_origin_drains_each_site_and_names_those_out_of_reach(origin):
@@ -94,3 +94,33 @@ def test_after_a_restore_nothing_stale_is_served_and_nothing_dirty_is_dropped(cl
     assert {"unsent", "unsent too"} <= set(contents(kept).values())
     (a / "folder/again").write_text("works")
     assert (reader / "folder/again").read_text() == "works"
+
+
+def test_a_create_that_waits_through_a_restore_succeeds(cluster):
+    disk = Disk(cluster, "disk", "100M")
+    origin = cluster.origin(export=disk.folder("export"), state=disk / "state")
+    a = origin.site("a", rtt_ms=0)
+    restore = disk.snapshot()
+    (origin / "later").touch()
+    assert "later" in os.listdir(a)
+    origin.terminate()
+    a.await_link(up=False)
+    creator = cluster.spawn("touch", a / "new")
+    wait_until(lambda: a.status()["waiters"], "a waiter")
+    restore()
+    origin.start()
+    assert creator.wait(30) == 0
+
+
+def test_a_flush_at_the_origin_names_a_site_that_waits_for_one_out_of_reach(origin):
+    a, b = (origin.site(name, *HOLD, rtt_ms=0) for name in "ab")
+    (origin / "file").write_text("old")
+    with opened(a / "file") as at_a, opened(b / "file") as at_b:
+        os.pwrite(at_a, b"A", 0)
+        a.go_offline()
+        origin.run("xld", "revoke", "--peer", "a", "--yes")
+        os.pwrite(at_b, b"B", 0)
+        b.go_offline()
+        a.come_back()
+        assert "waits for a file that b holds" in origin.run("flush", check=False).stdout
+        b.come_back()

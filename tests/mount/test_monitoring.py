@@ -9,6 +9,7 @@ import subprocess
 
 import pytest
 
+from files import opened
 from harness import HOLD, NEARFS, TREE, assert_refused, free_port, wait_until
 
 MIB = 1 << 20
@@ -135,6 +136,15 @@ def test_a_recall_passes_the_upload_limit_and_leaves_the_rest_behind(origin, b):
     (a / "wanted/part").rename(a / "wanted/file")
     assert (b / "wanted/file").read_bytes() == wanted
     assert a.status()["dirty_bytes"] > 16 * MIB
+
+
+def test_a_file_that_is_rewritten_faster_than_the_limit_still_arrives(cluster, origin):
+    site, data = origin.site("a", "--upload-limit", "8Mbit"), os.urandom(2 * MIB)
+    with opened(site / "file") as fd:
+        os.pwrite(fd, data, 0)
+        flush = cluster.spawn(NEARFS, "flush", site)
+        wait_until(lambda: os.pwrite(fd, data, 0) and flush.poll() is not None, "the flush")
+    assert flush.returncode == 0 and (origin / "file").read_bytes() == data
 
 
 def test_both_daemons_take_everything_from_a_file(cluster):

@@ -1,11 +1,15 @@
 """A second origin takes over from the first. tests/cephfs does the same on a cluster."""
 
+import fcntl
+import os
 import shutil
 
 import pytest
 
+from disks import Disk
+from files import opened
 from harness import accepts
-from takeover import assert_resigned, stand_by, take_over_under_load
+from takeover import assert_resigned, site_of_both, stand_by, take_over_under_load
 
 
 @pytest.fixture
@@ -16,6 +20,24 @@ def standby(cluster, origin):
 
 def test_killing_the_active_origin_under_load_loses_nothing(origin, standby):
     take_over_under_load(origin, standby, origin.kill)
+
+
+def test_sites_leave_an_origin_whose_storage_hangs_and_keep_their_locks(cluster):
+    # The standby has a copy, as no local file system takes a lock from a holder that lives.
+    disk, copy = Disk(cluster, "disk", "100M"), Disk(cluster, "copy", "100M")
+    active = cluster.origin(export=disk.folder("export"), state=disk / "state")
+    standby = cluster.origin(name="standby", export=copy / "export", state=copy / "state",
+                             start=False)
+    (active / "locked").write_text("x")
+    site = site_of_both(active, standby, "a")
+    with opened(site / "locked") as fd:
+        fcntl.flock(fd, fcntl.LOCK_SH)
+        with disk.frozen():
+            copy.become_copy_of(disk)
+            standby.start()
+            os.mknod(site / "device", 0o20600, 0)  # Always goes to the origin.
+            assert (standby / "device").is_char_device()
+        assert os.pread(fd, 1, 0) == b"x"
 
 
 def test_a_standby_touches_nothing_and_can_be_stopped(origin, standby):

@@ -124,9 +124,10 @@ TEST(JoinTest, OnlyAKeyThatHasJoinedGetsANewCertificate) {
 
   ASSERT_TRUE(host.peers->Remove("paris", std::nullopt));
   ExpectRefusal(Rejoin({host.address}, credentials, std::nullopt), "does not know this token");
-  // An old cache folder must not become a new peer: its ids would mean other files.
+  // An origin that was restored may have forgotten a key.
   credentials.private_key = NewPrivateKey();
-  ExpectRefusal(Rejoin({host.address}, credentials, host.Invite("paris")), "new --cache folder");
+  ExpectRefusal(Rejoin({host.address}, credentials, std::nullopt), "with --join TOKEN");
+  EXPECT_TRUE(Rejoin({host.address}, credentials, host.Invite("paris")));
 }
 
 TEST(JoinTest, GuessesAreCutShort) {

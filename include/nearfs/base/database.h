@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -98,7 +99,10 @@ class Database {
  private:
   explicit Database(std::unique_ptr<rocksdb::DB> db);
 
+  Status Written(Status outcome);
+
   std::unique_ptr<rocksdb::DB> db_;
+  std::atomic<int> write_error_ = 0;  // Of the last write.
 };
 
 }  // namespace nearfs
