@@ -61,16 +61,22 @@ void Housekeeper::Trim() {
   };
   std::vector<Candidate> candidates;
   size_t total = 0;
+  size_t most_names = 0;
   names_ = 0;
   core_.nodes.ForEach([&](const Node& node) {
-    if (node.directory) names_ += node.directory->size();
+    const size_t names = node.directory ? node.directory->size() : 0;
+    names_ += names;
+    most_names = std::max(most_names, names);
     if (node.delegation.level == Level::kExclusive || node.opens.all > 0) return;
     candidates.push_back({.used = node.used, .id = node.id, .weight = WeightOf(node)});
     total += WeightOf(node);
   });
+  // The largest directory is free, or a huge one would leave no room for its own files.
+  names_ -= most_names;
+  const size_t goal = (limit / 10 * 9) + (most_names / kNamesPerNode);
   std::ranges::sort(candidates, {}, [](const Candidate& c) { return std::pair(c.used, c.id); });
   for (const Candidate& candidate : candidates) {
-    if (total <= limit / 10 * 9) break;
+    if (total <= goal) break;
     total -= candidate.weight;
     const Nodes::Locked node = core_.nodes.Find(candidate.id);
     if (!node || node->used != candidate.used) continue;

@@ -125,6 +125,7 @@ bool ListDots(const Node& directory, uint64_t position, const FileSystem::Lister
 }  // namespace
 
 Attempt Lookup(Core& core, Name name, Reply<const Entry&> reply) {
+  core.scout.NoteLookup();
   return LookupAttempt(core, std::move(name), std::move(reply));
 }
 
@@ -198,7 +199,11 @@ Attempt List(Core& core, FileId directory, uint64_t position, FileSystem::Lister
       if (names == nullptr) return await();
       node->used = core.clock.Now();
       const bool dots = ListDots(*node, position, lister);
-      if (!names->List(from, lister) && !dots) {
+      const auto counting = [&](const ListedEntry& entry) {
+        core.scout.NoteListed();
+        return lister(entry);
+      };
+      if (!names->List(from, counting) && !dots) {
         position = from;
         return await();
       }

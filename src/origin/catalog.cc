@@ -78,6 +78,11 @@ void Catalog::ScanBytes(std::string_view prefix, std::string_view from,
   Note(database_.Scan(prefix, from, visit));
 }
 
+void Catalog::Spill() {
+  constexpr size_t kMostPendingRows = 30'000;
+  if (pending_.size() > kMostPendingRows) Store();
+}
+
 void Catalog::Store() {
   if (pending_.empty() || !health_) return;
   mark_.set_writes(mark_.writes() + 1);

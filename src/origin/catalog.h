@@ -123,6 +123,9 @@ class Catalog {
   // False if the records have been restored to a time before that mark.
   bool Remembers(const wire::Mark& mark);
 
+  // Bounds the memory of a long run of changes. A crash may keep those up to here.
+  void Spill();
+
   // Counting a history that a restore has lost.
   bool MayHaveIssued(IdPrefix prefix);
   // `after` must be one that it may have issued.

@@ -45,13 +45,18 @@ void Core::PostAfter(Duration delay, Task event) {
 void Core::Run(Task& event) {
   if (failed_) return;
   event();
+  ServeWaiters();
+  turns.SendRecalls();
+  // The events that are already queued come first, and share one flush of the database.
+  if (!std::exchange(flush_posted_, true)) environment.events.Post([this] { Flush(); });
+}
+
+void Core::ServeWaiters() {
   // Locks first, so that one which is free goes to those who have waited for it.
   for (const LockTable::Request& granted : locks.Grant()) {
     sessions.Answer(granted.lock.owner.site, granted.id, wire::Answer());
   }
-  turns.Settle();
-  // The events that are already queued come first, and share one flush of the database.
-  if (!std::exchange(flush_posted_, true)) environment.events.Post([this] { Flush(); });
+  turns.Serve();
 }
 
 void Core::Flush() {

@@ -19,6 +19,8 @@ struct Core {
   // Runs `event` on the event executor, and then all that it has made possible.
   void Post(Task event);
   void PostAfter(Duration delay, Task event);
+  // Serves all that nothing stands in the way of. Each event ends with this.
+  void ServeWaiters();
 
   const Origin::Options options;
   const Origin::Environment environment;

@@ -24,7 +24,8 @@ void Inbox::Put(ConnectionId connection, wire::ToOrigin message) {
     queue.overrun |= queue.bytes + bytes > core_.options.peer_limits.inbox_bytes;
     if (queue.overrun) return;
     queue.bytes += bytes;
-    queue.items.push_back({.message = std::move(one), .bytes = bytes});
+    const bool guess = one.request().acquire().guess() || one.request().list().guess();
+    (guess ? queue.guesses : queue.items).push_back({.message = std::move(one), .bytes = bytes});
   };
   add(message);
   for (wire::ToOrigin& next : more) add(next);
@@ -45,6 +46,7 @@ void Inbox::TakeTurn(ConnectionId connection) {
   const Instant end = core_.clock.Now() + kTurnTime;
   for (int handled = 0; handled < kTurnMessages && core_.clock.Now() < end; ++handled) {
     if (!HandleNext(connection)) return;
+    core_.ServeWaiters();  // Now, so that it counts against the turn.
   }
   core_.Post([this, connection] { TakeTurn(connection); });
 }
@@ -56,11 +58,12 @@ bool Inbox::HandleNext(ConnectionId connection) {
   {
     const MutexLock lock(mutex_);
     Queue& queue = queues_.at(connection);
-    if (queue.items.empty() || queue.overrun) {
+    std::deque<Item>& items = queue.items.empty() && !queue.at_end ? queue.guesses : queue.items;
+    if (items.empty() || queue.overrun) {
       finished = std::move(queues_.extract(connection).mapped());
     } else {
-      next = std::move(queue.items.front());
-      queue.items.pop_front();
+      next = std::move(items.front());
+      items.pop_front();
       queue.bytes -= next->bytes;
     }
   }

@@ -30,6 +30,7 @@ class Inbox {
   // A queue exists for as long as a turn is posted for it.
   struct Queue {
     std::deque<Item> items;
+    std::deque<Item> guesses;  // They may take seconds, so all else goes first.
     uint64_t bytes = 0;
     bool overrun = false;
     Task at_end;

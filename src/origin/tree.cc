@@ -322,6 +322,7 @@ Status Tree::Scan(File& directory) {
       Lose(known.mapped(), MakeName(directory.id, name));
     }
     Adopt(MakeName(directory.id, name), *real);
+    catalog_.Spill();
   }
   for (const auto& [name, id] : unseen) Lose(id, MakeName(directory.id, name));
   directory.record.set_scanned(true);

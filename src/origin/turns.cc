@@ -52,10 +52,9 @@ void Turns::CancelAll(PeerId peer) {
   CancelIf([peer](Asker other) { return other.peer == peer; });
 }
 
-void Turns::Settle() {
+void Turns::Serve() {
   while (ServeOne()) {
   }
-  SendRecalls();
 }
 
 void Turns::SendRecalls() {

@@ -56,8 +56,9 @@ class Turns {
   bool Cancel(Asker asker);
   void CancelAll(PeerId peer);
 
-  // Serves all whose turn has come, and sends recalls for the rest.
-  void Settle();
+  // Serves all whose turn has come.
+  void Serve();
+  // For those who must wait.
   void SendRecalls();
   // Of those who have waited long: gives up guesses, tries fallbacks, and tells the rest whom they
   // wait for.

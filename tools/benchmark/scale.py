@@ -48,7 +48,7 @@ def make_empty_files(top: Path, thousands: int) -> None:
 def walk(system: Nearfs) -> Figures:
     make_empty_files(system.export / "walk", 1000)
     start = time.perf_counter()
-    assert len(run("find", system.at("a") / "walk", "-type", "f", "-printf", ".")) == 1_000_000
+    assert len(run("find", system.at("a") / "walk", "-type", "f", "-printf", "%s")) == 1_000_000
     seconds = time.perf_counter() - start
     return {"1,000,000 files walked s": seconds} | peak_memory(system, "1,000,000 files walked")
 
@@ -107,19 +107,27 @@ def crowd(system: Nearfs, count: int = 100) -> Figures:
     def read(site: str) -> str:
         return (system.at(site) / "popular").read_text()
 
-    def overwrite() -> None:
-        with open(system.at("b") / "popular", "r+") as file:
+    def overwrite(name: str) -> None:
+        with open(system.at("b") / name, "r+") as file:
             file.write("new")
+
+    def after_one_reader() -> float:
+        (system.at("b") / "lonely").write_text("old")
+        assert (system.at(sites[0]) / "lonely").read_text() == "old"
+        time.sleep(1)
+        return timed(lambda: overwrite("lonely"))
 
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(join, sites))
     with ThreadPoolExecutor(count) as pool:
         assert set(pool.map(read, sites)) == {"old"}
         time.sleep(1)
-        seconds = timed(overwrite)
+        seconds = timed(lambda: overwrite("popular"))
         assert set(pool.map(read, sites)) == {"new"}
+    alone = after_one_reader()
     assert all((system.at("b") / site).read_text() == site for site in sites)
     return {
+        "write to a file at 1 site ms": alone * 1e3,
         f"write to a file at {count} sites ms": seconds * 1e3,
         f"{count} sites, origin MiB": peak_memory(system, "")[", origin MiB"],
     }

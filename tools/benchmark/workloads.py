@@ -131,13 +131,10 @@ def by_size(a: Path) -> Figures:
 
 def source_code(a: Path, b: Path, settle: Callable[[], object], mbit: float) -> Figures:
     """This machine's C and C++ headers go to the origin, and on to the other site."""
-    tops = ("/usr/include/c++", "/usr/include/linux")
-    raw = sum(
-        path.stat().st_size for top in tops for path in Path(top).rglob("*") if path.is_file()
-    )
-    (a / "source").mkdir()
-    sent = timed(lambda: run("cp", "-r", *tops, a / "source")) + timed(settle)
-    fetched = timed(lambda: [run("diff", "-r", top, b / "source" / Path(top).name) for top in tops])
+    top = Path("/usr/include")
+    raw = sum(path.lstat().st_size for path in top.rglob("*") if not path.is_dir())
+    sent = timed(lambda: run("cp", "-r", top, a / "source")) + timed(settle)
+    fetched = timed(lambda: run("diff", "-r", "--no-dereference", top, b / "source"))
     return {
         "source, uncompressed on the line s": raw * 8 / (mbit * 1e6),
         "source at origin s": sent,

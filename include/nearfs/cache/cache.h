@@ -39,7 +39,7 @@ class Cache {
     Duration xld_idle = std::chrono::seconds(10);
     // Of write-back that no other site waits for. Zero for none; else at least kMinUploadLimit.
     uint64_t upload_limit_bytes_per_second = 0;
-    size_t max_nodes = 300'000;  // Files known in memory, beyond those open or under an XLD.
+    size_t max_nodes = 200'000;  // Files known in memory, beyond those open or under an XLD.
     uint64_t seed = 0;           // Of this mount's incarnation. Zero for a random one.
   };
 
