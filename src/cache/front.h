@@ -27,6 +27,10 @@ class Front final : public FileSystem {
             Reply<> reply) override {
     call->Start(op::List(core_, directory, position, std::move(lister), std::move(reply)));
   }
+  void ListAndLookUp(const Call::Ptr& call, FileId directory, uint64_t position, Lister lister,
+                     Reply<> reply) override {
+    call->Start(op::ListAndLookUp(core_, directory, position, std::move(lister), std::move(reply)));
+  }
   void MeasureSpace(const Call::Ptr& call, Reply<const wire::Answer::Space&> reply) override {
     call->Start(op::MeasureSpace(core_, std::move(reply)));
   }

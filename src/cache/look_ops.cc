@@ -113,15 +113,6 @@ class LookupAttempt {
   Acquirer::Look look_;
 };
 
-// The first positions are for "." and "..". Returns whether it has listed any.
-bool ListDots(const Node& directory, uint64_t position, const FileSystem::Lister& lister) {
-  if (position == 0) lister({.name = ".", .file = directory.id, .type = S_IFDIR, .next = 1});
-  if (position > 1) return false;
-  const FileId parent = directory.parent == kNoFile ? directory.id : directory.parent;
-  lister({.name = "..", .file = parent, .type = S_IFDIR, .next = kAllPositions.begin});
-  return true;
-}
-
 }  // namespace
 
 Attempt Lookup(Core& core, Name name, Reply<const Entry&> reply) {
@@ -173,42 +164,6 @@ Attempt ReadLink(Core& core, FileId file, Reply<const std::string&> reply) {
       return core.acquirer.AwaitData(call, *node, /*with_content=*/false);
     }
     reply(node->target);
-    return Progress::kDone;
-  };
-}
-
-Attempt List(Core& core, FileId directory, uint64_t position, FileSystem::Lister lister,
-             Reply<> reply) {
-  return [&core, directory, position, lister = std::move(lister),
-          reply = std::move(reply)](Call& call) mutable -> Step {
-    const Nodes::Locked node = core.nodes.Lock(directory);
-    const bool stale = ServesStale(core, *node);
-    const Directory* names =
-        stale || Holds(core, *node, Level::kData) ? node->directory.get() : nullptr;
-    if (stale && (names == nullptr || !names->complete())) {
-      const OfflineDirectory* offline = core.listings.Load(*node);
-      if (offline != nullptr && offline->names.complete()) names = &offline->names;
-    }
-    if (!node->removed && position < kAllPositions.end) {
-      uint64_t from = std::max(position, kAllPositions.begin);
-      const auto await = [&] {
-        if (!call.has_waited()) core.scout.NoteMiss(Scout::Need::kNames, directory);
-        return core.acquirer.AwaitNames(call, *node, from, /*one_name=*/false);
-      };
-      node->listed = true;
-      if (names == nullptr) return await();
-      node->used = core.clock.Now();
-      const bool dots = ListDots(*node, position, lister);
-      const auto counting = [&](const ListedEntry& entry) {
-        core.scout.NoteListed();
-        return lister(entry);
-      };
-      if (!names->List(from, counting) && !dots) {
-        position = from;
-        return await();
-      }
-    }
-    reply();
     return Progress::kDone;
   };
 }

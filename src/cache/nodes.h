@@ -55,7 +55,7 @@ class Nodes {
   // `seed` must differ from mount to mount.
   Nodes(store::Store& store, uint64_t seed) : store_(store), last_alias_(seed) {}
 
-  // Makes the node if it is not in memory. A thread locks one node at a time, or a pair.
+  // Makes the node if it is not in memory. A thread locks several only in the order of their ids.
   Locked Lock(FileId id);
   // Two different nodes, in the order asked for.
   std::pair<Locked, Locked> LockPair(FileId first, FileId second);

@@ -15,9 +15,13 @@ Attempt Lookup(Core& core, Name name, Reply<const Entry&> reply);
 Attempt GetAttributes(Core& core, FileId file, Reply<const Stat&> reply);
 Attempt Identify(Core& core, FileId file, bool up, Reply<const Stat&> reply);
 Attempt ReadLink(Core& core, FileId file, Reply<const std::string&> reply);
+Attempt MeasureSpace(Core& core, Reply<const wire::Answer::Space&> reply);
+
+// list_ops.cc
 Attempt List(Core& core, FileId directory, uint64_t position, FileSystem::Lister lister,
              Reply<> reply);
-Attempt MeasureSpace(Core& core, Reply<const wire::Answer::Space&> reply);
+Attempt ListAndLookUp(Core& core, FileId directory, uint64_t position, FileSystem::Lister lister,
+                      Reply<> reply);
 
 // name_ops.cc
 Attempt Make(Core& core, Name name, NewFile file, Reply<const Entry&> reply);

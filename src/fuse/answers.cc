@@ -30,20 +30,6 @@ struct stat ToStat(const cache::Stat& stat) {
   return out;
 }
 
-fuse_entry_param Lease(fuse_req_t request, const cache::Name& name, const cache::Entry& entry) {
-  const auto thread = static_cast<uint32_t>(fuse_req_ctx(request)->pid);
-  SubLeases& leases = *ServerOf(request).leases;
-  leases.Note(name.directory, name.name, entry.ttl, thread);
-  leases.Note(entry.stat.file, {}, entry.stat.ttl, thread);
-  // The GETATTR that must then follow makes the kernel forget what it knew of an ACL.
-  const bool doubtful =
-      entry.stat.has_acl || ServerOf(request).acls->MayHoldAccessAcl(entry.stat.file);
-  return {.ino = Raw(entry.stat.file),
-          .attr = ToStat(entry.stat),
-          .attr_timeout = doubtful ? 0 : Seconds(entry.stat.ttl),
-          .entry_timeout = Seconds(entry.ttl)};
-}
-
 fuse_file_info ToInfo(const cache::Opened& opened) {
   fuse_file_info info{};
   info.fh = Raw(opened.handle);
@@ -59,6 +45,20 @@ void ReleaseUnless(bool answered, Server& server, FileId file, HandleId handle) 
 }
 
 }  // namespace
+
+fuse_entry_param Lease(fuse_req_t request, const cache::Name& name, const cache::Entry& entry) {
+  const auto thread = static_cast<uint32_t>(fuse_req_ctx(request)->pid);
+  SubLeases& leases = *ServerOf(request).leases;
+  leases.Note(name.directory, name.name, entry.ttl, thread);
+  leases.Note(entry.stat.file, {}, entry.stat.ttl, thread);
+  // The GETATTR that must then follow makes the kernel forget what it knew of an ACL.
+  const bool doubtful =
+      entry.stat.has_acl || ServerOf(request).acls->MayHoldAccessAcl(entry.stat.file);
+  return {.ino = Raw(entry.stat.file),
+          .attr = ToStat(entry.stat),
+          .attr_timeout = doubtful ? 0 : Seconds(entry.stat.ttl),
+          .entry_timeout = Seconds(entry.ttl)};
+}
 
 void AnswerDone(fuse_req_t request) {
   ServerOf(request).requests->End(request);

@@ -41,10 +41,10 @@ __attribute__((format(printf, 2, 0))) void Log(fuse_log_level /*level*/, const c
 
 void Init(void* server, fuse_conn_info* connection) {
   // Neither the kernel's write-back cache nor its own invalidation of data can be kept coherent.
-  connection->want =
-      connection->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_POSIX_LOCKS | FUSE_CAP_FLOCK_LOCKS |
-                             FUSE_CAP_EXPLICIT_INVAL_DATA | FUSE_CAP_POSIX_ACL |
-                             FUSE_CAP_DONT_MASK | FUSE_CAP_EXPORT_SUPPORT);
+  connection->want = connection->capable &
+                     (FUSE_CAP_ASYNC_READ | FUSE_CAP_POSIX_LOCKS | FUSE_CAP_FLOCK_LOCKS |
+                      FUSE_CAP_EXPLICIT_INVAL_DATA | FUSE_CAP_POSIX_ACL | FUSE_CAP_DONT_MASK |
+                      FUSE_CAP_EXPORT_SUPPORT | FUSE_CAP_READDIRPLUS | FUSE_CAP_READDIRPLUS_AUTO);
   connection->max_write = store::kMaxWriteBytes;
   // A read that the kernel holds back keeps its pages locked where we cannot see it.
   connection->max_background = connection->congestion_threshold = UINT16_MAX;

@@ -1,5 +1,6 @@
 #include <cstdio>
 #include <memory>
+#include <span>
 #include <string>
 #include <utility>
 
@@ -127,28 +128,41 @@ void ReadLink(fuse_req_t request, fuse_ino_t file) {
                          });
 }
 
+template <bool kPlus>
+size_t Encode(fuse_req_t request, std::span<char> out, const std::string& name,
+              const fuse_entry_param& entry, uint64_t next) {
+  const auto position = static_cast<off_t>(next);
+  return kPlus ? fuse_add_direntry_plus(request, out.data(), out.size(), name.c_str(), &entry,
+                                        position)
+               : fuse_add_direntry(request, out.data(), out.size(), name.c_str(), &entry.attr,
+                                   position);
+}
+
+// The kernel asks for the lookups too at the start of a listing, and after it has needed some.
+template <bool kPlus>
 void ReadDirectory(fuse_req_t request, fuse_ino_t directory, size_t room, off_t position,
                    fuse_file_info* /*info*/) {
   Server& server = ServerOf(request);
   const auto listing = std::make_shared<std::string>();
-  const auto add = [request, listing, room](const cache::ListedEntry& entry) {
-    const std::string name(entry.name);
-    struct stat kind{};
-    kind.st_ino = Raw(entry.file);
-    kind.st_mode = entry.type;
+  const auto add = [request, directory, listing, room](const cache::ListedEntry& listed) {
+    const Name name{.directory = FileId{directory}, .name = std::string(listed.name)};
+    fuse_entry_param entry{};
     const size_t used = listing->size();
-    const size_t needed = fuse_add_direntry(request, nullptr, 0, name.c_str(), nullptr, 0);
+    const size_t needed = Encode<kPlus>(request, {}, name.name, entry, 0);
     if (used + needed > room) return false;
+    entry.attr.st_ino = Raw(listed.file);
+    entry.attr.st_mode = listed.type;
+    if (listed.entry != nullptr) entry = Lease(request, name, *listed.entry);
     listing->resize(used + needed);
-    fuse_add_direntry(request, &(*listing)[used], needed, name.c_str(), &kind,
-                      static_cast<off_t>(entry.next));
+    Encode<kPlus>(request, std::span(*listing).subspan(used), name.name, entry, listed.next);
     return true;
   };
-  server.files->List(BeginIn(request, directory), FileId{directory}, position, add,
-                     [&server, request, listing] {
-                       server.requests->End(request);
-                       fuse_reply_buf(request, listing->data(), listing->size());
-                     });
+  const auto list = kPlus ? &cache::FileSystem::ListAndLookUp : &cache::FileSystem::List;
+  (server.files->*list)(BeginIn(request, directory), FileId{directory}, position, add,
+                        [&server, request, listing] {
+                          server.requests->End(request);
+                          fuse_reply_buf(request, listing->data(), listing->size());
+                        });
 }
 
 void MeasureSpace(fuse_req_t request, fuse_ino_t /*file*/) {
@@ -182,7 +196,8 @@ void AddNameHandlers(fuse_lowlevel_ops& handlers) {
   handlers.rmdir = Remove<true>;
   handlers.rename = Rename;
   handlers.readlink = ReadLink;
-  handlers.readdir = ReadDirectory;
+  handlers.readdir = ReadDirectory<false>;
+  handlers.readdirplus = ReadDirectory<true>;
   handlers.statfs = MeasureSpace;
 }
 

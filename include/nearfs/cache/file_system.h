@@ -103,7 +103,8 @@ struct ListedEntry {
   std::string_view name;
   FileId file{};
   uint32_t type = 0;
-  uint64_t next = 0;  // The position from which a listing goes on after this entry.
+  uint64_t next = 0;             // The position from which a listing goes on after this entry.
+  const Entry* entry = nullptr;  // What Lookup would reply, if that is given too.
 };
 
 // The operations of a mount. Thread-safe. None waits for the network.
@@ -129,6 +130,9 @@ class FileSystem {
   // Lists from a position on, 0 being the start. It may stop early, but never with nothing.
   virtual void List(const Call::Ptr& call, FileId directory, uint64_t position, Lister lister,
                     Reply<> reply) = 0;
+  // The same for a few entries, with the lookups of those that cost nothing.
+  virtual void ListAndLookUp(const Call::Ptr& call, FileId directory, uint64_t position,
+                             Lister lister, Reply<> reply) = 0;
   virtual void MeasureSpace(const Call::Ptr& call, Reply<const wire::Answer::Space&> reply) = 0;
 
   virtual void Make(const Call::Ptr& call, Name name, NewFile file, Reply<const Entry&> reply) = 0;
