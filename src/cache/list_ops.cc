@@ -37,7 +37,8 @@ std::optional<Entry> LookUpListed(Core& core, const Node& directory, const std::
   }
   child.name = name;
   if (!child.attributes.is_directory()) child.parent = directory.id;
-  child.used = core.clock.Now();
+  // A program that polls a directory must not keep its files' XLDs here.
+  if (child.delegation.level != Level::kExclusive) child.used = core.clock.Now();
   return Entry{.stat = StatFor(core, child), .ttl = ttl};
 }
 

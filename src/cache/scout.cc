@@ -19,6 +19,7 @@ constexpr size_t kMaxInFlight = 4096;
 constexpr int kMaxClimb = 6;
 constexpr int kMaxTries = 100;  // A large directory takes several rounds.
 constexpr size_t kSeenPerNode = 8;
+constexpr uint64_t kBytesPerEntry = 20;
 constexpr size_t kPagesAtOnce = 8;
 constexpr size_t kSmallDirectory = 256;  // Entries.
 
@@ -69,8 +70,9 @@ void Scout::Refill(Run& run) {
   const int64_t listed = listed_;
   const int64_t progress = std::max(lookups - std::exchange(run.lookups, lookups),
                                     listed - std::exchange(run.listed, listed));
-  run.entries_left =
-      run.misses == kMissesBeforeGuessing ? lead : std::min(lead, run.entries_left + progress);
+  run.entries_left = run.misses == kMissesBeforeGuessing
+                         ? lead
+                         : std::clamp(run.entries_left + progress, -lead, lead);
 }
 
 // Makes the run's scope take in the directory. It grows only when the program has moved on, and
@@ -185,18 +187,22 @@ bool Scout::AskForNames(Need need, Run& run, Node& directory, const Visit& visit
   if (visit.tries > (held ? kMaxTries : 0)) return true;
   const std::vector<uint64_t> positions =
       held ? directory.directory->NextPages(kPagesAtOnce) : std::vector{kAllPositions.begin};
+  // Most file systems give a large directory a size that tells so.
+  const uint64_t size = directory.attributes.size;
+  const auto by_size = std::min<int64_t>(
+      size > kBlockBytes ? static_cast<int64_t>(size / kBytesPerEntry) : 0, kPageEntries);
+  const int64_t expected = std::max(run.typical_entries, by_size);
   // The directory is visited again when the last of its pages has come.
   const auto left = std::make_shared<size_t>(positions.size());
   for (const uint64_t position : positions) {
-    run.entries_left -= run.typical_entries;
-    acquirer_.GuessNames(directory, position,
-                         [this, need, left, again = Revisit(need, visit),
-                          expected = run.typical_entries](size_t entries) {
-                           runs_[Raw(need)].entries_left +=
-                               expected - static_cast<int64_t>(entries);
-                           runs_[Raw(need)].requests_left -= static_cast<int64_t>(entries / 4);
-                           if (--*left == 0) again();
-                         });
+    run.entries_left -= expected;
+    acquirer_.GuessNames(
+        directory, position,
+        [this, need, left, again = Revisit(need, visit), expected](size_t entries) {
+          runs_[Raw(need)].entries_left += expected - static_cast<int64_t>(entries);
+          runs_[Raw(need)].requests_left -= static_cast<int64_t>(entries / 4);
+          if (--*left == 0) again();
+        });
   }
   --run.requests_left;
   ++in_flight_;

@@ -65,6 +65,13 @@ Result<Location> Locate(const std::string& path) {
               Show(path) + " is not in a nearfs mount; `findmnt -t fuse.nearfs` lists them");
 }
 
+Result<MountEntry> MountAt(const std::string& mountpoint) {
+  NEARFS_ASSIGN(const Location location, Locate(mountpoint));
+  if (location.path == location.mount.mountpoint) return location.mount;
+  return Fail(EINVAL, Show(location.path) + " is not a mountpoint; name " +
+                          Show(location.mount.mountpoint));
+}
+
 Result<rpc::AdminCall> ConnectNow(const MountEntry& mount) {
   for (const Path& socket : SocketsOf(mount)) {
     Result<rpc::AdminCall> call = rpc::AdminCall::Connect(socket);

@@ -25,6 +25,8 @@ struct Location {
   Path path;
 };
 Result<Location> Locate(const std::string& path);
+// For what acts on a whole mount, and must not seem to act on one file of it.
+Result<MountEntry> MountAt(const std::string& mountpoint);
 
 // Fails at once, with ECONNREFUSED, if no daemon listens.
 Result<rpc::AdminCall> ConnectNow(const MountEntry& mount);

@@ -43,9 +43,11 @@ std::string Headline(const report::OriginStatus& status) {
   uint64_t files = 0;
   uint64_t directories = 0;
   uint64_t salvaged = 0;
+  uint64_t revoked = 0;
   for (const auto& peer : status.peers()) {
     files += peer.xlds() - peer.directory_xlds();
     directories += peer.directory_xlds();
+    revoked += peer.revoked_xlds();
     salvaged += peer.salvaged_files();
   }
   // Only the holder of an XLD can have changes that are yet to come.
@@ -59,6 +61,10 @@ std::string Headline(const report::OriginStatus& status) {
   if (!newer.empty()) {
     sentences.push_back("Sites may have newer " + absl::StrJoin(newer, " and ") +
                         "; `nearfs xld list` shows which.");
+  }
+  if (revoked > 0) {
+    sentences.push_back("Sites that are away may have changes under " +
+                        Count(revoked, "revoked XLD") + ".");
   }
   if (salvaged > 0) {
     sentences.push_back("Sites have changes to " + Count(salvaged, "file") + " in salvage.");

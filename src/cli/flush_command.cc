@@ -7,6 +7,7 @@
 #include "cli/commands.h"
 #include "cli/drain.h"
 #include "cli/output.h"
+#include "cli/units.h"
 #include "nearfs/base/text.h"
 
 namespace nearfs::cli {
@@ -41,6 +42,10 @@ Result<Target> FindTarget(const std::string& path) {
 }
 
 std::string Outcome(const report::FlushReport::Site& site) {
+  if (site.flushed() && site.salvaged_files() > 0) {
+    return "has written everything back but " + Count(site.salvaged_files(), "file") +
+           " in salvage";
+  }
   if (site.flushed()) return "has written everything back";
   if (site.reached()) return "cannot write everything back: " + Printable(site.cause());
   if (site.xlds() == 0) return "could not be reached, but holds no XLD";
@@ -87,7 +92,7 @@ void AddFlush(Command& nearfs) {
       "PATH", Text(arguments.path),
       "A file, or a directory for its whole mount; at the origin, none for all sites");
   AddStateOption(command, arguments.state);
-  command.Flag("--json", arguments.json, "Print one JSON object");
+  command.Flag("--json", arguments.json, "At the origin: print one JSON object");
   command.Examples({"nearfs flush /mnt/projects", "nearfs flush /mnt/projects/report.pdf",
                     "nearfs flush --state /var/lib/nearfs/origin"});
 }

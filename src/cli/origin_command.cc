@@ -75,6 +75,8 @@ void AddOrigin(Command& nearfs) {
                  "How long a site that is cut off may serve what it has read [30s]");
   command.Flag("--standby", arguments.settings.standby,
                "Wait while another origin has the state folder, and then take over");
+  command.Flag("--moved", arguments.settings.engine.export_moved,
+               "DIR is a copy of the export that the state folder belongs to");
   AddScrubbers(command, arguments.settings.engine);
   AddMetricsOption(command, arguments.settings.metrics);
   command.Option("--log-level LEVEL", SetLogLevel, "debug, info, warning or error [info]");

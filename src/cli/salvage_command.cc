@@ -86,9 +86,9 @@ Status Export(const SalvageArguments& arguments) {
 }
 
 Status Discard(const SalvageArguments& arguments) {
-  NEARFS_ASSIGN(const Location location, Locate(arguments.mountpoint));
+  NEARFS_ASSIGN(const MountEntry mount, MountAt(arguments.mountpoint));
   if (!arguments.yes) {
-    NEARFS_ASSIGN(const report::SalvageList list, AskForList(location.mount));
+    NEARFS_ASSIGN(const report::SalvageList list, AskForList(mount));
     if (list.items().empty() && PrintJsonOrNothing(arguments, list)) return {};
     if (!arguments.json) PrintItems(list);
     if (!Confirm("Discard the changes to " + Count(list.items_size(), "file") + " for good?")) {
@@ -99,7 +99,7 @@ Status Discard(const SalvageArguments& arguments) {
   }
   admin::Request request;
   request.mutable_discard_salvage();
-  NEARFS_ASSIGN(const report::SalvageList list, Ask(location.mount, request));
+  NEARFS_ASSIGN(const report::SalvageList list, Ask(mount, request));
   if (PrintJsonOrNothing(arguments, list)) return {};
   Print(fmt::format("Discarded the changes to {}:", Count(list.items_size(), "file")));
   for (const auto& item : list.items()) Print(Printable(item.path()));
@@ -124,7 +124,7 @@ void AddSalvage(Command& nearfs) {
   Command copy = salvage.Add("export", "Copy it to a folder, each file under its own path");
   copy.Argument("DIR", Text(Describe(copy, Export).folder), "Outside the mount; made if need be");
 
-  Command discard = salvage.Add("discard", "Drop it for good");
+  Command discard = salvage.Add("discard", "Drop all of it for good");
   discard.Flag("--yes", Describe(discard, Discard).yes, "Do not ask");
 
   const std::vector<std::string> examples = {"nearfs salvage list /mnt/projects",

@@ -27,12 +27,7 @@ Result<admin::Response> EndDaemon(const MountEntry& mount, bool no_wait) {
 }
 
 Status RunUnmount(const UnmountArguments& arguments) {
-  NEARFS_ASSIGN(const Location location, Locate(arguments.mountpoint));
-  const MountEntry& mount = location.mount;
-  if (location.path != mount.mountpoint) {
-    return Fail(EINVAL,
-                Show(location.path) + " is not a mountpoint; name " + Show(mount.mountpoint));
-  }
+  NEARFS_ASSIGN(const MountEntry mount, MountAt(arguments.mountpoint));
   if (IsDead(mount)) {
     NEARFS_TRY(ClearDead(mount));
     const std::string unknown =
@@ -59,7 +54,7 @@ Status RunUnmount(const UnmountArguments& arguments) {
   }
   // A script may go on to remove the cache folder, so this must not look like success.
   const std::string why = drained ? "write-back did not finish" : drained.error().Message();
-  return Fail(EAGAIN, "unmounted, but " + why + ": " + *leftovers);
+  return Fail(EAGAIN, "unmounted, but " + why + ". " + *leftovers);
 }
 
 }  // namespace

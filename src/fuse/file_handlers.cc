@@ -49,8 +49,10 @@ void Open(fuse_req_t request, fuse_ino_t file, fuse_file_info* info) {
 }
 
 cache::Call::Ptr BeginRead(fuse_req_t request, const cache::ReadRequest& read) {
-  const auto traits = read.for_pages ? Requests::Traits{.file = read.file, .pages = read.range}
-                                     : Requests::Traits{};
+  const auto traits =
+      read.for_pages
+          ? Requests::Traits{.may_be_fault = true, .file = read.file, .pages = read.range}
+          : Requests::Traits{};
   return ServerOf(request).requests->Begin(request, traits);
 }
 

@@ -39,14 +39,10 @@ struct Invalidator::Job {
 
 void Invalidator::Invalidate(FileId file, const Stale& stale, Task done) {
   if (stale.size && !stale.metadata) ExpireSmallerSize(file, *stale.size);
-  SubLeases::Outstanding leases = stale.metadata ? leases_.Of(file) : SubLeases::Outstanding();
-  const Instant now = SystemClock().Now();
-  if (stale.metadata && leases.until <= now && acls_.WasAsked(file)) {
-    leases.until = now + cache::kMaxSubLease;
-  }
-  const Duration left = leases.until - now;
+  const bool has_metadata =
+      stale.metadata && (listers_.MayBeTaking(file) || LeasesOn(file).until > SystemClock().Now());
   const uint64_t size = stale.metadata ? stale.size.value_or(0) : 0;
-  if (left <= Duration() && stale.pages.empty()) {
+  if (!has_metadata && stale.pages.empty()) {
     if (stale.metadata) sizes_.Withdraw(file);
     return done();
   }
@@ -61,6 +57,23 @@ void Invalidator::Invalidate(FileId file, const Stale& stale, Task done) {
     const MutexLock lock(mutex_);
     jobs_.insert(job);
   }
+  has_metadata ? BeginMetadata(job) : EndMetadata(job);
+}
+
+SubLeases::Outstanding Invalidator::LeasesOn(FileId file) {
+  SubLeases::Outstanding leases = leases_.Of(file);
+  const Instant now = SystemClock().Now();
+  if (leases.until <= now && acls_.WasAsked(file)) leases.until = now + cache::kMaxSubLease;
+  return leases;
+}
+
+void Invalidator::BeginMetadata(const JobPtr& job) {
+  if (job->finished) return;
+  if (listers_.MayBeTaking(job->file)) {
+    return timers_.PostAfter(std::chrono::milliseconds(1), [this, job] { BeginMetadata(job); });
+  }
+  SubLeases::Outstanding leases = LeasesOn(job->file);
+  const Duration left = leases.until - SystemClock().Now();
   if (left <= Duration()) return EndMetadata(job);
   timers_.PostAfter(left, [this, job] { EndMetadata(job); });
   pool_.Run([this, job, leases = std::move(leases)] {

@@ -24,11 +24,12 @@ namespace nearfs::fuse {
 //    round goes around that one too.
 class Invalidator final : public cache::Kernel {
  public:
-  Invalidator(fuse_session* session, Requests& requests, SubLeases& leases, CachedAcls& acls,
-              Executor& timers)
+  Invalidator(fuse_session* session, Requests& requests, SubLeases& leases, Listers& listers,
+              CachedAcls& acls, Executor& timers)
       : session_(session),
         requests_(requests),
         leases_(leases),
+        listers_(listers),
         acls_(acls),
         timers_(timers),
         pool_(timers) {}
@@ -48,6 +49,8 @@ class Invalidator final : public cache::Kernel {
 
   void ExpireSmallerSize(FileId file, uint64_t size);
   void RaiseSize(Job& job);
+  SubLeases::Outstanding LeasesOn(FileId file);
+  void BeginMetadata(const JobPtr& job);
   bool DropMetadata(Job& job, const SubLeases::Outstanding& leases);
   void EndMetadata(const JobPtr& job);
   void SupervisePages(const JobPtr& job, std::optional<std::vector<Range>> avoided, Duration pause);
@@ -57,6 +60,7 @@ class Invalidator final : public cache::Kernel {
   fuse_session* const session_;
   Requests& requests_;
   SubLeases& leases_;
+  Listers& listers_;
   CachedAcls& acls_;
   Executor& timers_;
   ElasticPool pool_;

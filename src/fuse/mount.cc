@@ -95,11 +95,12 @@ class RunningMount final : public Mount {
                                      Printable(options.mountpoint), last_complaint));
     }
     NEARFS_TRY(PatchInit(session_.get()));
-    invalidator_.emplace(session_.get(), requests_, leases_, acls_, timers_);
+    invalidator_.emplace(session_.get(), requests_, leases_, listers_, acls_, timers_);
     server_ = {.files = &cache_.file_system(),
                .timers = &timers_,
                .requests = &requests_,
                .leases = &leases_,
+               .listers = &listers_,
                .invalidator = &*invalidator_,
                .truncations = &truncations_,
                .acls = &acls_,
@@ -116,8 +117,9 @@ class RunningMount final : public Mount {
  private:
   cache::Cache& cache_;
   ThreadPool timers_{"fuse-timers", 1};
-  Requests requests_{timers_};
   SubLeases leases_{timers_};
+  Listers listers_{leases_, timers_};
+  Requests requests_{listers_, timers_};
   Truncations truncations_{timers_};
   CachedAcls acls_;
   Server server_;

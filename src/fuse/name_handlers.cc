@@ -18,6 +18,11 @@ cache::Call::Ptr BeginIn(fuse_req_t request, fuse_ino_t directory, fuse_ino_t ot
                                            {.directories = {FileId{directory}, FileId{other}}});
 }
 
+cache::Call::Ptr BeginLookIn(fuse_req_t request, fuse_ino_t directory) {
+  return ServerOf(request).requests->Begin(
+      request, {.directories = {FileId{directory}}, .only_looks = true});
+}
+
 Name NameIn(fuse_ino_t directory, const char* name) {
   return {.directory = FileId{directory}, .name = name};
 }
@@ -38,7 +43,7 @@ void Lookup(fuse_req_t request, fuse_ino_t parent, const char* name) {
         BeginIn(request, 0), FileId{parent}, /*up=*/dots == "..",
         [request](const cache::Stat& stat) { AnswerEntry(request, {}, {.stat = stat}); });
   }
-  FilesOf(request).Lookup(BeginIn(request, parent), NameIn(parent, name),
+  FilesOf(request).Lookup(BeginLookIn(request, parent), NameIn(parent, name),
                           EntryAnswer(request, NameIn(parent, name)));
 }
 
@@ -143,8 +148,11 @@ template <bool kPlus>
 void ReadDirectory(fuse_req_t request, fuse_ino_t directory, size_t room, off_t position,
                    fuse_file_info* /*info*/) {
   Server& server = ServerOf(request);
+  const auto thread = static_cast<uint32_t>(fuse_req_ctx(request)->pid);
   const auto listing = std::make_shared<std::string>();
-  const auto add = [request, directory, listing, room](const cache::ListedEntry& listed) {
+  const auto looked_up = std::make_shared<std::vector<Listers::Child>>();
+  const auto add = [request, directory, listing, looked_up,
+                    room](const cache::ListedEntry& listed) {
     const Name name{.directory = FileId{directory}, .name = std::string(listed.name)};
     fuse_entry_param entry{};
     const size_t used = listing->size();
@@ -152,14 +160,20 @@ void ReadDirectory(fuse_req_t request, fuse_ino_t directory, size_t room, off_t 
     if (used + needed > room) return false;
     entry.attr.st_ino = Raw(listed.file);
     entry.attr.st_mode = listed.type;
-    if (listed.entry != nullptr) entry = Lease(request, name, *listed.entry);
+    if (listed.entry != nullptr) {
+      entry = Lease(request, name, *listed.entry);
+      looked_up->push_back({.name = name.name, .file = listed.file});
+    }
     listing->resize(used + needed);
     Encode<kPlus>(request, std::span(*listing).subspan(used), name.name, entry, listed.next);
     return true;
   };
-  const auto list = kPlus ? &cache::FileSystem::ListAndLookUp : &cache::FileSystem::List;
-  (server.files->*list)(BeginIn(request, directory), FileId{directory}, position, add,
-                        [&server, request, listing] {
+  // A thread of another pid namespace cannot be followed.
+  const auto list =
+      kPlus && thread != 0 ? &cache::FileSystem::ListAndLookUp : &cache::FileSystem::List;
+  (server.files->*list)(BeginLookIn(request, directory), FileId{directory}, position, add,
+                        [&server, request, thread, directory, listing, looked_up] {
+                          server.listers->Note(thread, FileId{directory}, std::move(*looked_up));
                           server.requests->End(request);
                           fuse_reply_buf(request, listing->data(), listing->size());
                         });

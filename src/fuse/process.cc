@@ -36,10 +36,7 @@ uint64_t SignalSet(std::string_view status, std::string_view field) {
 
 constexpr uint64_t Bit(int signal) { return uint64_t{1} << (signal - 1); }
 
-struct Activity {
-  char state = 'X';
-  uint64_t cpu_ticks = 0;
-};
+}  // namespace
 
 Activity ActivityOf(uint32_t thread) {
   const std::string stat = ReadProc(thread, "stat");
@@ -53,8 +50,6 @@ Activity ActivityOf(uint32_t thread) {
                       absl::SimpleAtoi(fields[kUserTime + 1], &system);
   return parsed ? Activity{.state = fields[0][0], .cpu_ticks = user + system} : Activity{};
 }
-
-}  // namespace
 
 bool IsBeingKilled(uint32_t thread) {
   const std::string status = ReadProc(thread, "status");

@@ -7,6 +7,13 @@
 // What /proc tells about the threads that call us. A thread of another pid namespace has the id 0.
 namespace nearfs::fuse {
 
+struct Activity {
+  char state = 'X';
+  uint64_t cpu_ticks = 0;
+};
+
+Activity ActivityOf(uint32_t thread);
+
 // Whether the thread has a signal pending that will end it. True if there is no way to tell.
 bool IsBeingKilled(uint32_t thread);
 

@@ -21,6 +21,10 @@ cache::Call::Ptr Requests::Begin(fuse_req_t request, const Traits& traits) {
   const fuse_ctx& context = *fuse_req_ctx(request);
   const cache::Caller caller{
       .uid = context.uid, .gid = context.gid, .pid = static_cast<uint32_t>(context.pid)};
+  if (!traits.may_be_fault) listers_.OnRequest(caller.pid);
+  for (const FileId directory : traits.directories) {
+    if (directory != kNoFile && !traits.only_looks) listers_.OnChange(directory);
+  }
   auto call = std::make_shared<cache::Call>(caller, [this, request](const Error& error) {
     if (error.code == EIO) spdlog::warn("a call fails: {}", Printable(error.Message()));
     End(request);

@@ -8,6 +8,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "fuse/libfuse.h"
+#include "fuse/listers.h"
 #include "nearfs/base/executor.h"
 #include "nearfs/base/mutex.h"
 #include "nearfs/base/range.h"
@@ -21,13 +22,15 @@ class Requests {
  public:
   struct Traits {
     std::array<FileId, 2> directories{};  // Locked until the answer.
+    bool only_looks = false;              // The directories are not locked against listings.
+    bool may_be_fault = false;
     FileId file{};
     Range pages;  // Of `file`, locked until the answer.
     // Programs expect EINTR only from a wait for a lock, and a page fault turns it into SIGBUS.
     bool ends_on_any_signal = false;
   };
 
-  explicit Requests(Executor& timers) : timers_(timers) {}
+  Requests(Listers& listers, Executor& timers) : listers_(listers), timers_(timers) {}
 
   // The call answers the request by itself if it fails. A request may begin again, with a new call.
   cache::Call::Ptr Begin(fuse_req_t request, const Traits& traits);
@@ -53,6 +56,7 @@ class Requests {
   void OnInterrupt(fuse_req_t request);
   void Watch(const cache::Call::Ptr& call, bool any_signal);
 
+  Listers& listers_;
   Executor& timers_;
   Mutex mutex_;
   absl::flat_hash_map<fuse_req_t, Request> open_ ABSL_GUARDED_BY(mutex_);

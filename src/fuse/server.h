@@ -18,6 +18,7 @@ struct Server {
   Executor* timers = nullptr;
   Requests* requests = nullptr;
   SubLeases* leases = nullptr;
+  Listers* listers = nullptr;
   Invalidator* invalidator = nullptr;
   Truncations* truncations = nullptr;
   CachedAcls* acls = nullptr;

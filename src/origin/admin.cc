@@ -61,6 +61,11 @@ report::OriginStatus StatusOf(Core& core) {
     peer.set_xlds(core.table.CountsOf(id).xlds);
     peer.set_data_delegations(core.table.CountsOf(id).others);
     peer.set_directory_xlds(core.delegations.DirectoryXldsOf(id));
+    if (!peer.connected()) {
+      core.catalog->ForEach(rows::Revocations(id), [&](std::string_view, const auto&) {
+        peer.set_revoked_xlds(peer.revoked_xlds() + 1);
+      });
+    }
     const state::Peer& record = session->record;
     peer.set_backlog_unix_seconds(record.backlog_unix_seconds());
     peer.set_dirty_bytes(record.backlog().dirty_bytes());

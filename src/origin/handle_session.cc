@@ -89,7 +89,9 @@ bool ReclaimShared(Core& core, PeerId peer, const wire::Attach::Claim& claim, bo
   const FileId id{claim.file()};
   const Level level = FromWire(claim.level());
   bool current = false;
-  if (core.table.Held(peer, id).level != Level::kNone) {  // Then it has been watched.
+  Session& session = core.sessions.Of(peer);
+  const bool watched = core.table.Held(peer, id).level != Level::kNone && !session.unchecked_claims;
+  if (watched) {
     const auto record = core.catalog->Get(rows::File(id));
     current = record && record->version() == claim.version();
   } else if (claim.open() || level != Level::kData || core.clock.Now() < look_until) {
@@ -97,6 +99,8 @@ bool ReclaimShared(Core& core, PeerId peer, const wire::Attach::Claim& claim, bo
       current = file->record.version() == claim.version();
       core.watcher.Cover(*file);
     }
+  } else {
+    session.unchecked_claims = true;
   }
   core.delegations.Lower(peer, id, Level::kNone);
   const bool valid = current && (lease_kept || level == Level::kData);

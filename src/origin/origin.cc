@@ -85,6 +85,7 @@ class Engine final : public Origin {
     session->received_bytes += message.ByteSizeLong();
     if (message.has_renew()) {
       session->heard = core_->clock.Now();
+      session->unchecked_claims = false;
       core_->table.SetSilent(session->peer, false);
       wire::ToCache echo;
       echo.mutable_renewed()->set_sent_ns(message.renew().sent_ns());
@@ -157,7 +158,8 @@ class Engine final : public Origin {
 Result<std::unique_ptr<Origin>> Origin::Open(const Options& options, Environment environment) {
   NEARFS_ASSIGN(std::unique_ptr<Catalog> catalog,
                 Catalog::Open(environment.database, environment.clock.WallTime()));
-  NEARFS_ASSIGN(std::unique_ptr<Tree> tree, Tree::Open(options.export_path, *catalog));
+  NEARFS_ASSIGN(std::unique_ptr<Tree> tree,
+                Tree::Open(options.export_path, options.export_moved, *catalog));
   auto core =
       std::make_unique<Core>(options, std::move(environment), std::move(catalog), std::move(tree));
   NEARFS_TRY(core->changer.Recover());

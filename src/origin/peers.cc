@@ -159,6 +159,9 @@ Result<Peer> Peers::Redeem(std::string_view secret_digest, std::string_view publ
   if (invitation.used_by() != 0) {
     const std::optional<Peer> peer = Find(PeerId{invitation.used_by()});
     if (peer && peer->public_key == public_key && !peer->removed) return *peer;
+    if (peer && peer->public_key == public_key) {
+      return Refuse("this site has been removed, and its token has already been used");
+    }
     return Refuse("the token has already been used");
   }
   const Timestamp now = clock_.WallTime();

@@ -21,8 +21,9 @@ struct Session {
   state::Peer record;
   std::shared_ptr<CacheConnection> connection;  // Null unless attached.
   Instant heard;
-  bool reclaiming = false;    // Its lease is from before the origin started.
-  RequestId outcomes_from{};  // No outcome of an earlier request is stored.
+  bool unchecked_claims = false;  // Some were voided unseen, and it may not have heard so yet.
+  bool reclaiming = false;        // Its lease is from before the origin started.
+  RequestId outcomes_from{};      // No outcome of an earlier request is stored.
   Unanswered unanswered;
   int reads = 0;                                // Of the export, in progress.
   std::deque<wire::Request> postponed_fetches;  // Until there are fewer.

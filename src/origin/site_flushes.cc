@@ -81,6 +81,7 @@ report::FlushReport::Site& SiteFlushes::AddSite(Round& round, PeerId peer) {
   site.set_id(Raw(peer));
   site.set_name(sessions_.Of(peer).record.name());
   site.set_xlds(table_.CountsOf(peer).xlds);
+  site.set_salvaged_files(sessions_.Of(peer).record.backlog().salvaged_files());
   return site;
 }
 

@@ -84,7 +84,7 @@ Tree::Tree(RealFile root, Catalog& catalog)
       on_cephfs_(getxattr(root_.proc_path().c_str(), "ceph.dir.entries", nullptr, 0) > 0),
       catalog_(catalog) {}
 
-Result<std::unique_ptr<Tree>> Tree::Open(const std::string& path, Catalog& catalog) {
+Result<std::unique_ptr<Tree>> Tree::Open(const std::string& path, bool moved, Catalog& catalog) {
   NEARFS_ASSIGN(RealFile root, RealFile::OpenRoot(path));
   std::unique_ptr<Tree> tree(new Tree(std::move(root), catalog));
   state::Header header = catalog.Get(rows::Header()).value_or(state::Header());
@@ -92,9 +92,11 @@ Result<std::unique_ptr<Tree>> Tree::Open(const std::string& path, Catalog& catal
     tree->Register(kRootId, tree->root_, tree->root_.attributes().ctime);
   } else if (!tree->root_.Is(record->identity())) {
     // Either may change alone: the path by a move, the identity by a restore.
-    if (header.export_path() != path) {
-      return Fail(EINVAL, "the state folder belongs to the export " +
-                              Printable(header.export_path()) + "; name another with --state");
+    if (header.export_path() != path && !moved) {
+      return Fail(
+          EINVAL,
+          "the state folder belongs to the export " + Printable(header.export_path()) +
+              "; name another with --state, or add --moved if this is a copy of that export");
     }
     NEARFS_ASSIGN(const std::vector<std::string> names, tree->root_.ReadDirectory());
     if (names.empty() && !ReadPage(catalog, kRootId, kAllPositions.begin, 1).entries().empty()) {

@@ -27,7 +27,7 @@ class Tree {
   // Told of a file that was edited or removed directly, while its path can still be asked for.
   using EditHandler = std::function<void(FileId)>;
 
-  static Result<std::unique_ptr<Tree>> Open(const std::string& path, Catalog& catalog);
+  static Result<std::unique_ptr<Tree>> Open(const std::string& path, bool moved, Catalog& catalog);
   void OnEdit(EditHandler handler) { on_edit_ = std::move(handler); }
 
   // ---- With a check for direct edits. ESTALE if the file is gone. ----

@@ -28,6 +28,8 @@ constexpr Duration kLongestPause = 500ms;
 constexpr Duration kListenEvery = 250ms;
 // An origin that is well answers a renewal in each interval.
 constexpr Duration kFirstPatience = 2 * kRenewInterval;
+// The address that was left may still be hung, with its port open.
+constexpr Duration kPatienceToGoBack = 10s;
 constexpr Duration kLongestPatience = 5min;
 constexpr size_t kConnectionKeyBytes = 16;
 
@@ -164,7 +166,7 @@ class GrpcDialer final : public Dialer {
     }
     if (silence_ < patience_) return;
     for (size_t index = 0; index < addresses_.size(); ++index) {
-      if (index == current_) continue;
+      if (index == current_ || (index == left_ && silence_ < kPatienceToGoBack)) continue;
       auto& probe = probes_[index];
       if (!probe) probe = NewChannel(addresses_[index], credentials_, Lane::kControl);
       if (probe->GetState(/*try_to_connect=*/true) == GRPC_CHANNEL_READY) return LeaveFor(index);
@@ -172,6 +174,7 @@ class GrpcDialer final : public Dialer {
   }
 
   void LeaveFor(size_t index) {
+    left_ = current_;
     next_ = index;
     silence_ = {};
     // Both addresses may lead to one origin, which is busy with our Attach.
@@ -242,6 +245,7 @@ class GrpcDialer final : public Dialer {
   Duration patience_ = kFirstPatience;
   std::map<size_t, std::shared_ptr<grpc::Channel>> probes_;  // To other addresses, in a silence.
   std::optional<size_t> next_;                               // The one that has answered.
+  std::optional<size_t> left_;                               // The last that was silent.
   bool stopping_ = false;
   std::promise<void> stopped_;
 

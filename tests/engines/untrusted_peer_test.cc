@@ -304,6 +304,17 @@ TEST(PeerLimitsTest, AFloodDelaysOnlyItsSender) {
   EXPECT_EQ(flooder.caller.heard.size(), 5000U);
 }
 
+TEST(PeerLimitsTest, GuessesWaitForRequests) {
+  Rig rig;
+  Speaker peer(rig, "");
+  peer.caller.heard.clear();
+  for (int i = 0; i < 500; ++i) peer.Request("list { directory: $dir guess: true }");
+  const uint64_t request = peer.Request("list { directory: $dir }");
+  rig.Settle();
+  ASSERT_EQ(peer.caller.heard.size(), 501U);
+  EXPECT_EQ(peer.caller.heard.front().answer().id(), request);
+}
+
 TEST(PeerLimitsTest, FetchesPastTheLimitWaitTheirTurn) {
   Rig rig({.reads = 2});
   Speaker peer(rig, "");
@@ -327,6 +338,14 @@ TEST(PeerLimitsTest, TooMuchAtOnceClosesTheConnection) {
   bloater.Say("batch { number: 1 " + shipments + "}");
   EXPECT_EQ(peer.CodeOf("barrier {}"), 0);
   EXPECT_TRUE(flooder.caller.closed && bloater.caller.closed && !peer.caller.closed);
+}
+
+TEST(PeerLimitsTest, NoPeerUsesUpTheIdPrefixes) {
+  Rig rig;
+  Speaker peer(rig, "");
+  peer.Say("attach { dialect { oldest_protocol: 1 newest_protocol: 1 } id_prefix: 20000 }");
+  rig.Settle();
+  EXPECT_THAT(peer.caller.heard.back().attached().refusal().cause(), HasSubstr("too far behind"));
 }
 
 TEST(DialectTest, TheOriginSaysWhichSideToUpgrade) {

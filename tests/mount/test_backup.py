@@ -9,7 +9,7 @@ import pytest
 
 from disks import Disk
 from files import opened
-from harness import HOLD, wait_until
+from harness import HOLD, assert_refused, wait_until
 
 
 def test_a_flush_at_the_origin_drains_each_site_and_names_those_out_of_reach(origin):
@@ -124,3 +124,18 @@ def test_a_flush_at_the_origin_names_a_site_that_waits_for_one_out_of_reach(orig
         a.come_back()
         assert "waits for a file that b holds" in origin.run("flush", check=False).stdout
         b.come_back()
+
+
+def test_an_export_that_was_copied_elsewhere_keeps_its_sites(cluster, origin, a):
+    (a / "file").write_text("moved along")
+    origin.run("flush")
+    origin.terminate()
+    origin.export = shutil.copytree(origin.export, cluster.scratch / "elsewhere")
+    assert_refused(origin.run("origin", origin.export, "--listen", origin.address, check=False),
+                   "--moved")
+    origin.flags += ("--moved",)
+    origin.start()
+    wait_until(lambda: origin.status()["peers"][0]["connected"], "the site")
+    (a / "later").write_text("works")
+    a.flush()
+    assert contents(a.path) == contents(origin.export) == {"file": "moved along", "later": "works"}

@@ -5,6 +5,10 @@ import itertools
 import mmap
 import os
 import stat
+import subprocess
+import sys
+import time
+from pathlib import Path
 
 import pytest
 
@@ -179,6 +183,41 @@ def test_a_working_directory_stays_while_another_site_changes_its_parent(a, b, m
         (b / "parent/sibling").touch()
         assert os.getcwd() == str(a / "parent/here")
         assert os.stat(".").st_ino == inode == (b / "parent/here").stat().st_ino
+
+
+LIST_INTO_A_MAPPING = """
+import ctypes, mmap, os, sys
+directory = os.open(sys.argv[1], os.O_RDONLY)
+pages = mmap.mmap(os.open(sys.argv[2], os.O_RDONLY), 65536, flags=mmap.MAP_PRIVATE)
+getdents = ctypes.CDLL(None).getdents64
+print(flush=True)
+input()
+assert getdents(directory, ctypes.byref(ctypes.c_char.from_buffer(pages)), 32768) > 0
+"""
+
+
+def test_a_listing_that_waits_for_its_buffer_leaves_nothing_stale(cluster, origin, a, b):
+    swap = origin.site("swap")
+    (origin / "pages").write_bytes(b"x" * 65536)
+    (origin / "d").mkdir()
+    (origin / "d/f").write_text("old")
+    lister = cluster.spawn(sys.executable, "-c", LIST_INTO_A_MAPPING, a / "d", swap / "pages",
+                           stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
+    lister.stdout.readline()
+    swap.freeze()
+    lister.stdin.write(b"\n")
+    wait_until(lambda: ") D " in Path(f"/proc/{lister.pid}/stat").read_text(), "the page fault")
+    writer = cluster.spawn("sh", "-c", 'printf "new and longer" >"$0"', b / "d/f")
+    time.sleep(2)  # Longer than a sub-lease.
+    swap.thaw()
+    assert lister.wait(30) == writer.wait(30) == 0
+    assert (a / "d/f").read_text() == "new and longer"
+
+
+def test_listing_a_directory_keeps_no_xld_on_its_files(origin):
+    a = origin.site("a", "--xld-idle", "1s")
+    (a / "f").write_text("clean soon")
+    wait_until(lambda: os.listdir(a) and not origin.xlds(), "the XLD to go back")
 
 
 def test_a_directory_cannot_be_removed_over_another_sites_file(a, b):

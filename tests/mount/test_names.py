@@ -257,6 +257,22 @@ def test_a_warm_walk_and_git_status_need_no_origin(cluster):
     assert not (a / "w/missing").exists()
 
 
+def test_reading_ahead_keeps_a_bounded_lead(origin):
+    for number in range(90_000):
+        (folder := origin / f"w/{number // 1000}").mkdir(parents=True, exist_ok=True)
+        os.mknod(folder / str(number))
+    a, counts = origin.site("a", rtt_ms=4), [0]
+    for name in os.listdir(a / "w")[:8]:
+        assert len(os.listdir(a / "w" / name)) == 1000
+
+    def at_rest():
+        counts.append(origin.status()["peers"][0]["data_delegations"])
+        return counts[-1] == counts[-2]
+
+    wait_until(at_rest, "the end of the guesses")
+    assert 8100 < counts[-1] < 65_000
+
+
 def test_a_walk_reads_ahead_within_its_tree(cluster):
     origin = cluster.origin()
     a = origin.site("a", rtt_ms=0)

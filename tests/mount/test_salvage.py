@@ -66,6 +66,7 @@ def test_cut_wait_revoke_heal_and_salvage(cluster, origin, a, b):
 
     assert "Revoked 1 XLD." in origin.run("xld", "revoke", "d/f", "--yes").stdout
     assert reader.communicate(timeout=60)[0] == b"original"
+    assert "changes under 1 revoked XLD" in origin.run("status").stdout
     (b / "d/f").write_text("written at b")
     a.come_back()
     await_salvage(a)
@@ -83,6 +84,8 @@ def test_cut_wait_revoke_heal_and_salvage(cluster, origin, a, b):
     assert "whole  d/f" in cluster.run("salvage", "export", a, rescued).stdout
     assert (rescued / "d/f").read_text() == "written at a"
 
+    assert "not a mountpoint" in cluster.run("salvage", "discard", a / "d", "--yes",
+                                             check=False).stderr
     for flags in ((), ("--json",)):
         unasked = cluster.run("salvage", "discard", a, *flags, check=False)
         assert unasked.returncode == 1 and "--yes" in unasked.stderr and a.salvage()

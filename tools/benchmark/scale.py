@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -15,12 +16,34 @@ from workloads import Figures, timed
 MIB = 1 << 20
 
 
-def peak_memory(system: Nearfs, work: str) -> Figures:
-    figures = {}
-    for daemon, host in (("origin", "origin"), ("site", "a")):
-        status = Path(f"/proc/{system.daemons[host].pid}/status").read_text()
-        figures[f"{work}, {daemon} MiB"] = int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) / 1024
-    return figures
+def peak_mib(system: Nearfs, host: str) -> float:
+    status = Path(f"/proc/{system.daemons[host].pid}/status").read_text()
+    return int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) / 1024
+
+
+def cpu_seconds(system: Nearfs, host: str) -> float:
+    fields = Path(f"/proc/{system.daemons[host].pid}/stat").read_text().rsplit(")", 1)[1].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def cost_of_files(system: Nearfs, title: str, files: int, work: Callable[[], object]) -> Figures:
+    before = cpu_seconds(system, "origin")
+    seconds = timed(work)
+    state_bytes = sum(path.stat().st_size for path in system.state.rglob("*") if path.is_file())
+    return {
+        f"{title} s": seconds,
+        f"{title}, site MiB": peak_mib(system, "a"),
+        f"{title}, origin MiB": peak_mib(system, "origin"),
+        f"{title}, origin CPU us/file": (cpu_seconds(system, "origin") - before) / files * 1e6,
+        f"{title}, origin state bytes/file": state_bytes / files,
+    }
+
+
+def percent_of_a_core(system: Nearfs, *hosts: str, seconds: int = 20) -> list[float]:
+    time.sleep(2)
+    before = [cpu_seconds(system, host) for host in hosts]
+    time.sleep(seconds)
+    return [(cpu_seconds(system, host) - was) / seconds * 100 for host, was in zip(hosts, before)]
 
 
 def mount_after_crash(system: Nearfs) -> Figures:
@@ -46,19 +69,22 @@ def make_empty_files(top: Path, thousands: int) -> None:
 
 
 def walk(system: Nearfs) -> Figures:
+    def find() -> None:
+        sizes = run("find", system.at("a") / "walk", "-type", "f", "-printf", "%s")
+        assert sizes == "0" * 1_000_000
+
     make_empty_files(system.export / "walk", 1000)
-    start = time.perf_counter()
-    assert len(run("find", system.at("a") / "walk", "-type", "f", "-printf", "%s")) == 1_000_000
-    seconds = time.perf_counter() - start
-    return {"1,000,000 files walked s": seconds} | peak_memory(system, "1,000,000 files walked")
+    return cost_of_files(system, "1,000,000 files walked", 1_000_000, find)
 
 
 def hold_xlds(system: Nearfs) -> Figures:
+    def make() -> None:
+        make_empty_files(system.at("a") / "held", 100)
+        system.settle()
+        assert system.status("a")["xlds"] >= 100_000
+
     system.remount("a", "--xld-idle", "1h")
-    make_empty_files(system.at("a") / "held", 100)
-    system.settle()
-    assert system.status("a")["xlds"] >= 100_000
-    return peak_memory(system, "100,000 XLDs held")
+    return cost_of_files(system, "100,000 files made and held", 100_000, make)
 
 
 def huge_files(system: Nearfs) -> Figures:
@@ -80,18 +106,13 @@ def huge_files(system: Nearfs) -> Figures:
     return figures
 
 
-def idle(system: Nearfs, seconds: int = 10) -> Figures:
-    def used_ns(host: str) -> int:
-        threads = Path(f"/proc/{system.daemons[host].pid}/task").glob("*/schedstat")
-        return sum(int(thread.read_text().split()[0]) for thread in threads)
-
+def idle(system: Nearfs) -> Figures:
     os.listdir(system.at("a"))
-    time.sleep(2)
-    before = {host: used_ns(host) for host in ("origin", "a")}
-    time.sleep(seconds)
+    origin, site = percent_of_a_core(system, "origin", "a")
     return {
-        f"idle {daemon} % of a core": (used_ns(host) - before[host]) / seconds / 1e7
-        for daemon, host in (("origin", "origin"), ("site", "a"))
+        "idle origin % of a core": origin,
+        "idle origin MiB": peak_mib(system, "origin"),
+        "idle site % of a core": site,
     }
 
 
@@ -129,5 +150,6 @@ def crowd(system: Nearfs, count: int = 100) -> Figures:
     return {
         "write to a file at 1 site ms": alone * 1e3,
         f"write to a file at {count} sites ms": seconds * 1e3,
-        f"{count} sites, origin MiB": peak_memory(system, "")[", origin MiB"],
+        f"{count} sites, origin MiB": peak_mib(system, "origin"),
+        f"{count} idle sites, origin % of a core": percent_of_a_core(system, "origin")[0],
     }

@@ -82,8 +82,17 @@ class Nearfs(System):
             token = self.command("origin", "peer", "invite", site, "--state", self.state)
             flags += ("--join", token.strip())
         self.daemons[site] = self.wan.start(
-            site[0], self.binary, "mount", f"{ORIGIN_ADDRESS}:{self.PORT}", self.at(site),
-            "--foreground", "--cache", self.cache(site), *self._mount_flags, *flags)
+            site[0],
+            self.binary,
+            "mount",
+            f"{ORIGIN_ADDRESS}:{self.PORT}",
+            self.at(site),
+            "--foreground",
+            "--cache",
+            self.cache(site),
+            *self._mount_flags,
+            *flags,
+        )
         self._await_mount(site)
 
     def remount(self, site: str, *flags: str) -> None:

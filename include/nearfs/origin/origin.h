@@ -32,6 +32,7 @@ class Origin : public OriginEndpoint {
 
   struct Options {
     std::string export_path;
+    bool export_moved = false;  // It may be a copy, at another path than the state knows.
     Duration lease = std::chrono::seconds(30);
     // The scrubbers.
     Duration delegation_idle = std::chrono::minutes(15);
