@@ -128,7 +128,7 @@ def test_a_flush_at_the_origin_names_a_site_that_waits_for_one_out_of_reach(orig
 
 def test_an_export_that_was_copied_elsewhere_keeps_its_sites(cluster, origin, a):
     (a / "file").write_text("moved along")
-    origin.run("flush")
+    a.remount()
     origin.terminate()
     origin.export = shutil.copytree(origin.export, cluster.scratch / "elsewhere")
     assert_refused(origin.run("origin", origin.export, "--listen", origin.address, check=False),
