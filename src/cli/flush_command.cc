@@ -55,8 +55,9 @@ std::string Outcome(const report::FlushReport::Site& site) {
 Status FlushAllSites(const FlushArguments& arguments) {
   admin::Request request;
   request.mutable_flush_sites();
-  NEARFS_ASSIGN(rpc::AdminCall call, CallOrigin(arguments.state, request));
-  NEARFS_ASSIGN(const admin::Response response, call.Receive());
+  Result<rpc::AdminCall> call = CallOrigin(arguments.state, request);
+  if (!call) return Fail(call.error().code, call.error().Message() + "; at a site, give a PATH");
+  NEARFS_ASSIGN(const admin::Response response, call->Receive());
   if (arguments.json) Print(ToJson({&response.flushed()}));
   std::vector<std::string> behind;
   for (const report::FlushReport::Site& site : response.flushed().sites()) {

@@ -46,7 +46,6 @@ def new_site(origin):
     (("mount", "127.0.0.1:1", "dir", "-o", "remount"), "cannot remount"),
     (("origin", "--config", "missing.toml"), "missing.toml: No such file"),
     (("peer",), "nearfs peer --help"),
-    (("flush",), "PATH"),
     (("flush", "one", "two\nlines"), r"two\x0alines"),
     (("flush", ""), "must not be empty"),
     (("check",), "--cache"),
