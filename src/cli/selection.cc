@@ -27,6 +27,11 @@ class Walker {
     }
     device_ = info.st_dev;
     selection_.mount = location.mount;
+    for (Path above = path; above != location.mount.mountpoint && above.has_relative_path();) {
+      above = above.parent_path();
+      if (stat(above.c_str(), &info) != 0) return Unreadable(above, errno);
+      selection_.ancestors.push_back(FileId{info.st_ino});
+    }
     return Add(path);
   }
 
@@ -73,11 +78,13 @@ Result<Selection> Select(const std::vector<std::string>& paths) {
 }
 
 Status SetPins(const Selection& selection, bool pin) {
-  for (size_t at = 0; at < selection.ids.size();) {
+  std::vector<FileId> ids = selection.ids;
+  if (pin) ids.insert(ids.end(), selection.ancestors.begin(), selection.ancestors.end());
+  for (size_t at = 0; at < ids.size();) {
     admin::Request request;
     admin::Request::Files& files = pin ? *request.mutable_pin() : *request.mutable_evict();
-    for (const size_t end = std::min(at + kIdsPerRequest, selection.ids.size()); at < end; ++at) {
-      files.add_files(Raw(selection.ids[at]));
+    for (const size_t end = std::min(at + kIdsPerRequest, ids.size()); at < end; ++at) {
+      files.add_files(Raw(ids[at]));
     }
     NEARFS_TRY(AskMount(selection.mount, request));
   }

@@ -20,6 +20,7 @@ constexpr int kZstdLevel = 1;
 std::optional<std::string> Compressor::Pack(const google::protobuf::MessageLite& message,
                                             uint64_t bytes) {
   if (bytes < kLeastPackedBytes) return std::nullopt;
+  const MutexLock lock(mutex_);
   if (to_skip_ > 0) {
     --to_skip_;
     return std::nullopt;

@@ -74,6 +74,7 @@ def test_after_a_restore_nothing_stale_is_served_and_nothing_dirty_is_dropped(cl
     latecomer.unmount()
     (a / "tree").mkdir()
     with opened(a / "dirty") as fd:
+        os.pwrite(fd, b"old", 0)  # A reader's guess may have taken the XLD.
         a.flush()
         a.go_offline()
         os.pwrite(fd, b"unsent", 0)

@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
@@ -142,14 +143,16 @@ def test_what_is_made_and_removed_before_write_back_never_crosses(origin, a):
     assert (origin / "w").stat().st_mtime_ns == mtime
 
 
-def test_of_many_versions_saved_in_an_outage_few_cross(origin, a, b):
+def test_of_many_versions_saved_in_an_outage_few_cross(origin, a, b, monkeypatch):
     (origin / "w").mkdir()
     (a / "w/f").write_text("first")
+    monkeypatch.chdir(a / "w")  # The path to it lasts only for a lease.
     a.go_offline_holding("w")
     for _ in range(1000):
-        (a / "w/f.new").write_bytes(data := os.urandom(4 * KIB))
-        (a / "w/f.new").chmod(0o640)
-        (a / "w/f.new").rename(a / "w/f")
+        Path("f.new").write_bytes(data := os.urandom(4 * KIB))
+        Path("f.new").chmod(0o640)
+        Path("f.new").rename("f")
+    monkeypatch.undo()
     time.sleep(2.5)  # A file that was in use within 2 s of its replacement is kept for openers.
     sent, _ = a.link.bytes_carried()
     a.come_back()
@@ -307,6 +310,8 @@ def test_pinned_files_outlast_a_scan_and_a_remount_until_they_are_evicted(cluste
     assert_refused(cluster.run("warm", a / "scan", check=False), "--cache-size")
     assert_refused(cluster.run("warm", a / "absent", check=False), "No such file")
     a.remount()
+    os.listdir(a)
+    time.sleep(1.5)  # The listing is stored after a second, and the scan then presses on it.
     assert same((a / "scan").read_bytes(), (origin / "scan").read_bytes())
     a.unmount()
 
@@ -314,7 +319,7 @@ def test_pinned_files_outlast_a_scan_and_a_remount_until_they_are_evicted(cluste
     a.mount("--offline", "stale")
     assert listing(a / "kept") == listing(origin / "kept")
     cluster.run("evict", a / "kept/large", a / "kept")
-    assert a.status()["pinned_bytes"] == 0
+    assert a.status()["pinned_bytes"] == 4 * KIB  # The listing above them.
     reader = cluster.spawn("cat", a / "kept/large", stdout=subprocess.DEVNULL)
     wait_until(lambda: a.status()["waiters"], "the evicted file to be missed")
     reader.send_signal(signal.SIGKILL)

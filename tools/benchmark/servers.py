@@ -57,6 +57,6 @@ def servers(top: Path) -> Figures:
     for name, job in JOBS.items():
         (top / name).mkdir()
         report = run("fio", f"--directory={top / name}", *COMMON, *job)
-        [total] = json.loads(report[report.index("{") :])["jobs"]
+        [total] = json.loads(report[report.index("{"):])["jobs"]
         figures[f"{name} ms/op"] = 1e3 / (total["read"]["iops"] + total["write"]["iops"])
     return figures

@@ -57,7 +57,7 @@ def bulk(a: Path, b: Path, settle: Callable[[], object], mib: int = 256) -> Figu
     def write() -> None:
         with open(a / "bulk", "wb", buffering=0) as out:
             for at in range(0, len(data), CHUNK):
-                out.write(data[at : at + CHUNK])
+                out.write(data[at:at + CHUNK])
             os.fsync(out.fileno())
 
     def read(folder: Path) -> None:
@@ -121,7 +121,7 @@ def by_size(a: Path) -> Figures:
         def save(number: int) -> None:
             with open(a / f"save-{size}-{number}", "wb", buffering=0) as out:
                 for at in range(0, size, 1 << 20):
-                    out.write(data[at : min(at + (1 << 20), size)])
+                    out.write(data[at:min(at + (1 << 20), size)])
                 os.fsync(out.fileno())
 
         save(-1)
