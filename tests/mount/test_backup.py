@@ -53,7 +53,7 @@ def contents(top):
 
 @pytest.mark.parametrize("back_up", [Disk.snapshot, copy_of])
 def test_after_a_restore_nothing_stale_is_served_and_nothing_dirty_is_dropped(cluster, back_up):
-    disk = Disk(cluster, "disk", "300M")
+    disk = Disk(cluster, "disk", "4G")  # So that no site is asked for its space grant.
     origin = cluster.origin(export=disk.folder("export"), state=disk / "state")
     a, reader, sleeper = (origin.site(name, *HOLD, rtt_ms=0) for name in ("a", "reader", "sleeper"))
     (a / "folder").mkdir()
