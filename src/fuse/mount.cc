@@ -107,7 +107,7 @@ class RunningMount final : public Mount {
                .on_init = [this] { greeted_.set_value(); }};
     cache_.SetKernel(&*invalidator_);
     const std::future<void> greeting = greeted_.get_future();
-    loop_.emplace(session_.get(), std::move(options.on_unmounted));
+    NEARFS_ASSIGN(loop_, DeviceLoop::Start(session_.get(), std::move(options.on_unmounted)));
     if (greeting.wait_for(std::chrono::seconds(10)) != std::future_status::ready) {
       return Fail(ETIMEDOUT, "the kernel did not start the mount; see dmesg");
     }
@@ -127,7 +127,7 @@ class RunningMount final : public Mount {
   bool mounted_ = false;
   std::promise<void> greeted_;
   std::optional<Invalidator> invalidator_;
-  std::optional<DeviceLoop> loop_;
+  std::unique_ptr<DeviceLoop> loop_;
 };
 
 }  // namespace
