@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import signal
+import time
 
 from ceph import Ceph
 from systems import System
@@ -81,6 +82,7 @@ class Rclone(System):
         for other, mount in self._mounts.items():
             if other != site:
                 mount.send_signal(signal.SIGHUP)  # It would show its old listings for minutes.
+        time.sleep(0.05)  # Nothing tells when it has forgotten them.
 
 
 class Moosefs(System):
