@@ -358,7 +358,8 @@ void WriteBack::FillNames(wire::Batch& batch, Sent& sent) {
   sent.bytes += batch.names().ByteSizeLong();
   for (const wire::Names::Entry& entry : batch.names().entries()) {
     const auto made = files_.find(FileId{entry.mutation().create().file()});
-    if (made != files_.end() && made->second.deferred) Enqueue(made->first, /*first=*/false);
+    if (made == files_.end() || !std::exchange(made->second.deferred, false)) continue;
+    Enqueue(made->first, /*first=*/false);  // If it is too soon for a retry, Scrub comes to it.
   }
 }
 
