@@ -56,8 +56,9 @@ bool Listers::Lister::Tells(FileId file) const {
 bool Listers::Lister::HasMovedOn() {
   const Activity now = ActivityOf(thread);
   if (!first_cpu_ticks) first_cpu_ticks = now.cpu_ticks;
-  return (now.state != 'R' && now.state != 'D') ||
-         now.cpu_ticks >= *first_cpu_ticks + kTicksOfAListing ||
+  // Most faults sleep uninterruptibly, but not those that wait for another FUSE daemon's answer.
+  const bool busy = now.state == 'R' || now.state == 'D' || SleepsInListing(thread);
+  return !busy || now.cpu_ticks >= *first_cpu_ticks + kTicksOfAListing ||
          SystemClock().Now() >= answered + kLongestListing;
 }
 

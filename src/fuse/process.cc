@@ -1,6 +1,7 @@
 #include "fuse/process.h"
 
 #include <fcntl.h>
+#include <sys/syscall.h>
 
 #include <csignal>
 #include <optional>
@@ -49,6 +50,10 @@ Activity ActivityOf(uint32_t thread) {
   const bool parsed = fields.size() > kUserTime + 1 && absl::SimpleAtoi(fields[kUserTime], &user) &&
                       absl::SimpleAtoi(fields[kUserTime + 1], &system);
   return parsed ? Activity{.state = fields[0][0], .cpu_ticks = user + system} : Activity{};
+}
+
+bool SleepsInListing(uint32_t thread) {
+  return ReadProc(thread, "syscall").starts_with(fmt::format("{} ", SYS_getdents64));
 }
 
 bool IsBeingKilled(uint32_t thread) {

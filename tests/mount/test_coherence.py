@@ -189,6 +189,7 @@ LIST_INTO_A_MAPPING = """
 import ctypes, mmap, os, sys
 directory = os.open(sys.argv[1], os.O_RDONLY)
 pages = mmap.mmap(os.open(sys.argv[2], os.O_RDONLY), 65536, flags=mmap.MAP_PRIVATE)
+pages.madvise(int(sys.argv[3]))
 getdents = ctypes.CDLL(None).getdents64
 print(flush=True)
 input()
@@ -196,17 +197,21 @@ assert getdents(directory, ctypes.byref(ctypes.c_char.from_buffer(pages)), 32768
 """
 
 
-def test_a_listing_that_waits_for_its_buffer_leaves_nothing_stale(cluster, origin, a, b):
+@pytest.mark.parametrize("advice, state", [(mmap.MADV_NORMAL, "D"), (mmap.MADV_RANDOM, "S")])
+def test_a_listing_that_waits_for_its_buffer_leaves_nothing_stale(cluster, origin, a, b, advice,
+                                                                  state):
     swap = origin.site("swap")
     (origin / "pages").write_bytes(b"x" * 65536)
     (origin / "d").mkdir()
     (origin / "d/f").write_text("old")
     lister = cluster.spawn(sys.executable, "-c", LIST_INTO_A_MAPPING, a / "d", swap / "pages",
-                           stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
+                           advice, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
     lister.stdout.readline()
     swap.freeze()
     lister.stdin.write(b"\n")
-    wait_until(lambda: ") D " in Path(f"/proc/{lister.pid}/stat").read_text(), "the page fault")
+    proc = Path(f"/proc/{lister.pid}")
+    wait_until(lambda: f") {state} " in (proc / "stat").read_text()
+               and "fault" in (proc / "stack").read_text(), "the page fault")
     writer = cluster.spawn("sh", "-c", 'printf "new and longer" >"$0"', b / "d/f")
     time.sleep(2)  # Longer than a sub-lease.
     swap.thaw()
