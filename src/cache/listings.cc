@@ -1,6 +1,8 @@
 #include "cache/listings.h"
 
+#include <memory>
 #include <string>
+#include <utility>
 
 #include "cache/labels.h"
 
@@ -9,6 +11,29 @@ namespace {
 
 // A listing is rewritten whole, so a larger one is cut short. Its other names then wait.
 constexpr int kMaxChildren = 20'000;
+
+state::Listing::Child& AddChild(state::Listing& listing, const ListedEntry& listed) {
+  state::Listing::Child& child = *listing.add_children();
+  child.mutable_entry()->set_name(std::string(listed.name));
+  child.mutable_entry()->set_file(Raw(listed.file));
+  child.mutable_entry()->set_type(listed.type);
+  return child;
+}
+
+// Adds the stored names of which nothing newer is known.
+void CarryOver(const OfflineDirectory& stored, const Directory& known, state::Listing& listing) {
+  stored.names.ForEach([&](const ListedEntry& listed) {
+    if (listing.children_size() >= kMaxChildren) return false;
+    if (known.Find(listed.name)) return true;
+    state::Listing::Child& child = AddChild(listing, listed);
+    if (const auto found = stored.children.find(listed.file); found != stored.children.end()) {
+      *child.mutable_attributes() = ToWire(found->second.attributes);
+      child.set_target(found->second.target);
+      child.set_has_acl(found->second.has_acl);
+    }
+    return true;
+  });
+}
 
 }  // namespace
 
@@ -23,24 +48,21 @@ void Listings::Save(Duration age) {
 void Listings::Save(FileId directory) {
   state::Listing listing;
   if (const Nodes::Locked node = nodes_.Find(directory); node && node->directory) {
-    if (!node->directory->complete()) {
-      // A few names that this mount has looked up must not replace the whole listing.
-      const OfflineDirectory* stored = Load(*node);
-      const bool better = stored != nullptr && stored->names.complete();
-      node->offline_directory.reset();
-      if (better) return;
+    // A few names that this mount has looked up must not displace those that are stored.
+    std::unique_ptr<OfflineDirectory> stored;
+    if (!node->directory->complete() && Load(*node) != nullptr) {
+      stored = std::move(node->offline_directory);
+      if (stored->names.complete()) return;
     }
     // Under an XLD one version stands for many states.
     const bool final = node->delegation.level != Level::kExclusive;
     listing.set_content_version(final ? Raw(node->content_version) : 0);
     listing.set_complete(node->directory->complete() && node->directory->size() <= kMaxChildren);
     node->directory->ForEach([&](const ListedEntry& listed) {
-      wire::Entry& entry = *listing.add_children()->mutable_entry();
-      entry.set_name(std::string(listed.name));
-      entry.set_file(Raw(listed.file));
-      entry.set_type(listed.type);
+      AddChild(listing, listed);
       return listing.children_size() < kMaxChildren;
     });
+    if (stored) CarryOver(*stored, *node->directory, listing);
   } else {
     return;
   }

@@ -301,6 +301,23 @@ def test_removing_a_tree_takes_nothing_that_another_site_is_using(origin, a, b):
     assert (a / "w/d5/sub/f0").read_bytes().startswith(b"in use")
 
 
+def test_the_way_to_a_pinned_tree_outlasts_other_lookups_in_a_large_directory(cluster, origin):
+    (origin / "large/kept").mkdir(parents=True)
+    (origin / "large/kept/f").write_text("pinned")
+    for number in range(2000):
+        (origin / f"large/{number}").touch()
+    a = origin.site("a", rtt_ms=0)
+    cluster.run("warm", a / "large/kept", "--pin")
+    for number in range(2):
+        a.remount()
+        (a / f"large/{number}").stat()
+    a.unmount()
+
+    a.link.cut()
+    a.mount("--offline", "stale")
+    assert cluster.spawn("grep", "-q", "pinned", a / "large/kept/f").wait(10) == 0
+
+
 def test_pinned_files_outlast_a_scan_and_a_remount_until_they_are_evicted(cluster, origin):
     make_tree(origin / "kept", folders=2)
     (origin / "kept/large").write_bytes(os.urandom(4 * MIB))
