@@ -216,12 +216,14 @@ void HandleReturns(Core& core, PeerId peer, const wire::Returns& returns) {
 
 void HandleDetach(Core& core, Asker asker) {
   Session& session = core.sessions.Of(asker.peer);
-  if (core.table.CountsOf(asker.peer).xlds == 0) {
-    core.space.Reduce(asker.peer, session.record.space_bytes());
-    wire::Backlog delivered;
-    delivered.set_salvaged_files(session.record.backlog().salvaged_files());
-    core.sessions.NoteBacklog(session, delivered);
+  // The peer has returned every XLD that it knew of. Others may have been on their way to it.
+  for (const FileId file : core.table.FilesOf(asker.peer)) {
+    core.delegations.Lower(asker.peer, file, Level::kNone);
   }
+  core.space.Reduce(asker.peer, session.record.space_bytes());
+  wire::Backlog delivered;
+  delivered.set_salvaged_files(session.record.backlog().salvaged_files());
+  core.sessions.NoteBacklog(session, delivered);
   session.record.set_unmounted(true);
   core.delegations.EndLease(session);
   core.sessions.Answer(asker.peer, asker.request, wire::Answer());

@@ -304,6 +304,14 @@ TEST(PeerLimitsTest, AFloodDelaysOnlyItsSender) {
   EXPECT_EQ(flooder.caller.heard.size(), 5000U);
 }
 
+TEST(PeerLimitsTest, AnXldThatCrossesADetachBlocksNobody) {
+  Rig rig;
+  Speaker leaver(rig, "");
+  ASSERT_NE(leaver.TakeXld("$file"), "");
+  ASSERT_EQ(leaver.CodeOf("detach {}"), 0);
+  EXPECT_NE(Speaker(rig, "").TakeXld("$file"), "");
+}
+
 TEST(PeerLimitsTest, GuessesWaitForRequests) {
   Rig rig;
   Speaker peer(rig, "");
