@@ -41,13 +41,15 @@ void Watcher::Poll() {
   for (const auto& [directory, names] : std::exchange(changed_names_, {})) {
     tree_.CheckNames(directory, names);
   }
-  const Instant until = clock_.Now() + kLongestPoll;
-  Examine(suspects_, until);
-  Examine(to_sweep_, until + kLongestPoll / 4);
+  // In rounds, so that busy files cannot keep the others waiting.
+  if (to_examine_.empty()) to_examine_.swap(suspects_);
+  Examine(to_examine_, kLongestPoll);
+  Examine(to_sweep_, kLongestPoll / 4);
 }
 
-void Watcher::Examine(absl::btree_set<FileId>& files, Instant until) {
-  for (size_t left = files.size(); left > 0 && clock_.Now() < until; --left) {
+void Watcher::Examine(absl::btree_set<FileId>& files, Duration longest) {
+  const Instant until = clock_.Now() + longest;
+  while (!files.empty() && clock_.Now() < until) {
     const FileId id = files.extract(files.begin()).value();
     if (table_.HoldersOf(id).empty()) continue;
     if (const Result<File> file = tree_.Find(id)) Cover(*file);

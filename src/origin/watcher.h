@@ -27,7 +27,7 @@ class Watcher {
   void Watch(FileId directory, FileId for_file);
   void ReadEvents();
   void Sweep();
-  void Examine(absl::btree_set<FileId>& files, Instant until);
+  void Examine(absl::btree_set<FileId>& files, Duration longest);
 
   Catalog& catalog_;
   Tree& tree_;
@@ -38,6 +38,7 @@ class Watcher {
   absl::flat_hash_map<int, FileId> directories_;  // By watch descriptor.
   absl::flat_hash_set<FileId> watched_;
   absl::btree_set<FileId> suspects_;
+  absl::btree_set<FileId> to_examine_;
   absl::btree_set<FileId> to_sweep_;
   absl::btree_map<FileId, absl::btree_set<std::string>> changed_names_;
   FileId swept_to_{};

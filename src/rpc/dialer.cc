@@ -165,8 +165,10 @@ class GrpcDialer final : public Dialer {
       probes_.clear();
     }
     if (silence_ < patience_) return;
-    for (size_t index = 0; index < addresses_.size(); ++index) {
-      if (index == current_ || (index == left_ && silence_ < kPatienceToGoBack)) continue;
+    for (size_t step = 1; step < addresses_.size(); ++step) {
+      // In turn, as several addresses may lead to the silent origin.
+      const size_t index = (current_ + step) % addresses_.size();
+      if (index == left_ && silence_ < kPatienceToGoBack) continue;
       auto& probe = probes_[index];
       if (!probe) probe = NewChannel(addresses_[index], credentials_, Lane::kControl);
       if (probe->GetState(/*try_to_connect=*/true) == GRPC_CHANNEL_READY) return LeaveFor(index);
