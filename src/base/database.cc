@@ -1,12 +1,17 @@
 #include "nearfs/base/database.h"
 
+#include <array>
+#include <cstdarg>
+#include <cstdio>
 #include <utility>
 
 #include <rocksdb/cache.h>
 #include <rocksdb/db.h>
+#include <rocksdb/env.h>
 #include <rocksdb/filter_policy.h>
 #include <rocksdb/table.h>
 #include <rocksdb/write_batch.h>
+#include <spdlog/spdlog.h>
 
 #include "nearfs/base/check.h"
 #include "nearfs/base/text.h"
@@ -15,6 +20,20 @@ namespace nearfs {
 namespace {
 
 constexpr size_t kNumberBytes = sizeof(uint64_t);
+
+// In place of RocksDB's own log file: Debian's build aborts on a write to it after a failed one.
+class DebugLog final : public rocksdb::Logger {
+ public:
+  DebugLog() : Logger(rocksdb::WARN_LEVEL) {}
+
+  using Logger::Logv;
+  __attribute__((format(printf, 2, 0))) void Logv(const char* format, va_list values) override {
+    std::array<char, 512> line{};
+    if (std::vsnprintf(line.data(), line.size(), format, values) < 0) return;
+    spdlog::debug("database: {}", Printable(line.data()));
+  }
+  void LogHeader(const char* /*format*/, va_list /*values*/) override {}
+};
 
 Status Convert(const rocksdb::Status& status) {
   if (status.ok()) return {};
@@ -76,9 +95,7 @@ Result<std::unique_ptr<Database>> Database::Open(const std::string& path, const 
   tuning.allow_fallocate = false;  // Else an empty database takes 74 MiB.
   tuning.write_buffer_size = options.write_buffer_bytes;
   tuning.max_open_files = 256;
-  tuning.info_log_level = rocksdb::WARN_LEVEL;
-  tuning.keep_log_file_num = 2;
-  tuning.max_log_file_size = 256 * kKiB;
+  tuning.info_log = std::make_shared<DebugLog>();
   tuning.stats_dump_period_sec = 0;
   tuning.stats_persist_period_sec = 0;
   if (options.env != nullptr) tuning.env = options.env;

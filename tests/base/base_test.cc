@@ -1,5 +1,10 @@
+#include <sys/resource.h>
+#include <unistd.h>
+
 #include <bitset>
 #include <chrono>
+#include <csignal>
+#include <filesystem>
 #include <latch>
 #include <memory>
 #include <random>
@@ -129,6 +134,23 @@ TEST(Database, IsBusyWhileOpen) {
   const auto again = Database::Open("/db", {.env = disk.DatabaseEnv()});
   ASSERT_FALSE(again);
   EXPECT_EQ(again.error().code, EBUSY);
+}
+
+// Exits with 0 if each call fails once the real disk takes no more writes.
+void FailToWriteAndClose(const std::string& path) {
+  auto database = Database::Open(path, {}).value();
+  std::ignore = std::signal(SIGXFSZ, SIG_IGN);
+  const rlimit nothing{};
+  setrlimit(RLIMIT_FSIZE, &nothing);
+  const bool any_worked = database->Put("a", "") || database->Put("b", "") || database->Sync();
+  database.reset();
+  _exit(any_worked ? 1 : 0);
+}
+
+TEST(DatabaseDeathTest, OutlivesItsDisk) {
+  const std::string path = testing::TempDir() + "nearfs-database-" + std::to_string(getpid());
+  EXPECT_EXIT(FailToWriteAndClose(path), testing::ExitedWithCode(0), "");
+  std::filesystem::remove_all(path);
 }
 
 TEST(Database, KeepsAllAfterAKillAndAPrefixAfterPowerLoss) {
