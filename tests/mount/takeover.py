@@ -32,7 +32,8 @@ def take_over_under_load(active, standby, end_active):
         (a / "unlinked").unlink()
         a.flush()
         times = os.fstat(dirty).st_mtime_ns
-        await_rounds(contests, 2)
+        # The first turn waits for the other site's whole name log, which is slow on a cluster.
+        await_rounds(contests, 2, seconds=300)
         with opened(a / "pending") as pending:
             os.write(pending, b"only at the site")
             end_active()

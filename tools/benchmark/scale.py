@@ -128,22 +128,25 @@ def crowd(system: Nearfs, count: int = 100) -> Figures:
     def read(site: str) -> str:
         return (system.at(site) / "popular").read_text()
 
-    def overwrite(name: str) -> None:
-        with open(system.at("b") / name, "r+") as file:
+    def time_a_write(name: str) -> float:
+        path = system.at("b") / name
+        path.stat()  # The way to the file is not the subject.
+        time.sleep(1)
+        start = time.perf_counter()
+        with open(path, "r+") as file:
             file.write("new")
+        return time.perf_counter() - start
 
     def after_one_reader() -> float:
         (system.at("b") / "lonely").write_text("old")
         assert (system.at(sites[0]) / "lonely").read_text() == "old"
-        time.sleep(1)
-        return timed(lambda: overwrite("lonely"))
+        return time_a_write("lonely")
 
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(join, sites))
     with ThreadPoolExecutor(count) as pool:
         assert set(pool.map(read, sites)) == {"old"}
-        time.sleep(1)
-        seconds = timed(lambda: overwrite("popular"))
+        seconds = time_a_write("popular")
         assert set(pool.map(read, sites)) == {"new"}
     alone = after_one_reader()
     assert all((system.at("b") / site).read_text() == site for site in sites)
