@@ -5,9 +5,9 @@
 
 #include <spdlog/spdlog.h>
 
-#include "cache/cancel.h"
 #include "cache/enact.h"
 #include "cache/shipment.h"
+#include "cache/stretch.h"
 #include "nearfs/base/text.h"
 
 namespace nearfs::cache {
@@ -19,8 +19,7 @@ constexpr size_t kMostHeld = 8192;
 // A file that goes with its name is shipped again later, which pays only when many entries wait.
 constexpr size_t kEntriesForCargo = 8;
 constexpr uint64_t kCargoBytes = 1 * kMiB;
-// While most entries cancel, a stretch is so much longer.
-constexpr size_t kCancelledPerKept = 16;
+constexpr size_t kLongestStretch = 8192;  // Entries, before cancelling.
 constexpr size_t kMaxRefusalsKept = 20;
 
 }  // namespace
@@ -37,7 +36,8 @@ std::optional<FileId> NameShipper::Fill(wire::Batch& batch) {
   Readiness readiness = Examine(entries[0], /*first=*/true, cargo);
   if (readiness == Readiness::kNeedsData) return FileId{entries[0].subject()};
   if (readiness == Readiness::kWait) return std::nullopt;
-  const size_t most = window_.stretch_entries() * (cancels_well_ ? kCancelledPerKept : 1);
+  const size_t most_cost = window_.stretch_cost();
+  const size_t most = std::min(most_cost * entries_per_cost_, kLongestStretch);
   while (readiness == Readiness::kReady && entries.size() < most) {
     // Read in growing steps, as a run of such renames cuts every stretch short.
     const size_t step = std::min(entries.size() * 2, most - entries.size());
@@ -49,24 +49,18 @@ std::optional<FileId> NameShipper::Fill(wire::Batch& batch) {
       entries.push_back(std::move(entry));
     }
   }
-  std::vector<wire::Names::Entry> kept = Cancel(entries);
-  if (kept.size() > window_.stretch_entries() && entries.size() > window_.stretch_entries()) {
-    entries.resize(window_.stretch_entries());
-    kept = Cancel(entries);
-  }
-  cancels_well_ = kept.size() * kCancelledPerKept <= entries.size();
+  Stretch stretch = CutStretch(entries, most_cost);
+  entries_per_cost_ = std::max<size_t>(stretch.length / std::max<size_t>(stretch.cost, 1), 1);
 
-  wire::Names& names = *batch.mutable_names();
-  names.set_after(std::exchange(cursor_, entries.back().number()));
-  names.set_through(cursor_);
-  for (wire::Names::Entry& entry : kept) {
+  wire::Names& names = *batch.mutable_names() = std::move(stretch.names);
+  names.set_after(std::exchange(cursor_, names.through()));
+  for (wire::Names::Entry& entry : *names.mutable_entries()) {
     if (auto copy = cargo.files.extract(FileId{entry.mutation().create().file()})) {
       entry.mutable_contents()->Swap(copy.mapped().mutable_mutations());
     }
-    *names.add_entries() = std::move(entry);
   }
   batch.set_restart(careful_);
-  window_.Start(names.entries_size(), context_.clock.Now());
+  window_.Start(stretch.cost, context_.clock.Now());
   return std::nullopt;
 }
 

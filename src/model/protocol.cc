@@ -1,8 +1,12 @@
 #include "nearfs/model/protocol.h"
 
 #include <algorithm>
+#include <utility>
+
+#include <absl/container/flat_hash_set.h>
 
 #include "nearfs/base/checksum.h"
+#include "nearfs/model/xattrs.h"
 
 namespace nearfs {
 
@@ -39,6 +43,27 @@ std::vector<FileId> Touched(const wire::Names::Entry& entry) {
   std::ranges::sort(files);
   files.erase(std::ranges::unique(files).begin(), files.end());
   return files;
+}
+
+int GroupEnd(const wire::Names& names, int begin) {
+  absl::flat_hash_set<std::pair<uint64_t, std::string>> used;
+  bool only_removals = true;
+  for (int at = begin; at < names.entries_size(); ++at) {
+    const wire::Names::Entry& entry = names.entries(at);
+    const wire::Mutation& mutation = entry.mutation();
+    if (entry.moves_directory()) return at == begin ? at + 1 : at;
+    // What is made again in a redo must inherit what it did the first time.
+    if (at != begin && mutation.set_xattr().xattr().name() == kDefaultAcl) return at;
+    // Only a removal can be redone in a directory that is gone.
+    if (mutation.remove().directory() && !only_removals) return at;
+    only_removals &= mutation.has_remove();
+    for (const wire::Name* name : {NameRemoved(mutation), NameSet(mutation)}) {
+      if (name != nullptr && !used.emplace(name->directory(), name->name()).second) {
+        return at == begin ? at + 1 : at;
+      }
+    }
+  }
+  return names.entries_size();
 }
 
 Status CheckName(std::string_view name) {

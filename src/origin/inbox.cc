@@ -24,8 +24,8 @@ void Inbox::Put(ConnectionId connection, wire::ToOrigin message) {
     queue.overrun |= queue.bytes + bytes > core_.options.peer_limits.inbox_bytes;
     if (queue.overrun) return;
     queue.bytes += bytes;
-    const bool guess = one.request().acquire().guess() || one.request().list().guess();
-    (guess ? queue.guesses : queue.items).push_back({.message = std::move(one), .bytes = bytes});
+    std::deque<Item>& line = queue.LineFor(one);
+    line.push_back({.message = std::move(one), .bytes = bytes});
   };
   add(message);
   for (wire::ToOrigin& next : more) add(next);
@@ -34,6 +34,16 @@ void Inbox::Put(ConnectionId connection, wire::ToOrigin message) {
 void Inbox::End(ConnectionId connection, Task then) {
   const MutexLock lock(mutex_);
   QueueOf(connection).at_end = std::move(then);
+}
+
+std::deque<Inbox::Item>& Inbox::Queue::LineFor(const wire::ToOrigin& message) {
+  if (message.has_renew()) return renewals;
+  return message.request().acquire().guess() || message.request().list().guess() ? guesses : items;
+}
+
+std::deque<Inbox::Item>& Inbox::Queue::FirstLine() {
+  if (!renewals.empty()) return renewals;
+  return items.empty() && !at_end ? guesses : items;
 }
 
 Inbox::Queue& Inbox::QueueOf(ConnectionId connection) {
@@ -58,7 +68,7 @@ bool Inbox::HandleNext(ConnectionId connection) {
   {
     const MutexLock lock(mutex_);
     Queue& queue = queues_.at(connection);
-    std::deque<Item>& items = queue.items.empty() && !queue.at_end ? queue.guesses : queue.items;
+    std::deque<Item>& items = queue.FirstLine();
     if (items.empty() || queue.overrun) {
       finished = std::move(queues_.extract(connection).mapped());
     } else {

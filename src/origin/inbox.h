@@ -29,11 +29,16 @@ class Inbox {
   };
   // A queue exists for as long as a turn is posted for it.
   struct Queue {
+    std::deque<Item> renewals;  // They go first, or a lease could end behind its own write-back.
     std::deque<Item> items;
     std::deque<Item> guesses;  // They may take seconds, so all else goes first.
     uint64_t bytes = 0;
     bool overrun = false;
     Task at_end;
+
+    std::deque<Item>& LineFor(const wire::ToOrigin& message);
+    // Empty if there is nothing more to handle.
+    std::deque<Item>& FirstLine();
   };
 
   Queue& QueueOf(ConnectionId connection) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);

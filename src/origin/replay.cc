@@ -5,7 +5,6 @@
 #include <vector>
 
 #include <absl/container/btree_set.h>
-#include <absl/container/flat_hash_set.h>
 #include <spdlog/spdlog.h>
 
 #include "nearfs/base/text.h"
@@ -17,28 +16,6 @@ namespace nearfs::origin {
 namespace {
 
 using Entry = wire::Names::Entry;
-
-// Where the group that starts at `begin` ends.
-int GroupEnd(const wire::Names& names, int begin) {
-  absl::flat_hash_set<std::pair<uint64_t, std::string>> used;
-  bool only_removals = true;
-  for (int at = begin; at < names.entries_size(); ++at) {
-    const Entry& entry = names.entries(at);
-    const wire::Mutation& mutation = entry.mutation();
-    if (entry.moves_directory()) return at == begin ? at + 1 : at;
-    // What is made again in a redo must inherit what it did the first time.
-    if (at != begin && mutation.set_xattr().xattr().name() == kDefaultAcl) return at;
-    // Only a removal can be redone in a directory that is gone.
-    if (mutation.remove().directory() && !only_removals) return at;
-    only_removals &= mutation.has_remove();
-    for (const wire::Name* name : {NameRemoved(mutation), NameSet(mutation)}) {
-      if (name != nullptr && !used.emplace(name->directory(), name->name()).second) {
-        return at == begin ? at + 1 : at;
-      }
-    }
-  }
-  return names.entries_size();
-}
 
 class Replayer {
  public:

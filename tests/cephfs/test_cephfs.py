@@ -9,7 +9,7 @@ from ceph import Ceph
 from harness import wait_until
 from takeover import assert_resigned, take_over_under_load
 
-pytestmark = pytest.mark.deadline(600)
+pytestmark = pytest.mark.deadline(400)
 
 
 class Host:

@@ -5,6 +5,7 @@
 
 #include "cache/cancel.h"
 #include "cache/directory.h"
+#include "cache/stretch.h"
 
 namespace nearfs::cache {
 namespace {
@@ -160,7 +161,8 @@ TEST(Cancel, LeavesTheSameTreeAsPlainReplay) {
   EXPECT_LT(shipped, logged * 9 / 10);
 }
 
-TEST(Cancel, LeavesOnlyTheLastOfManyFilesThatReplaceEachOther) {
+// 51 files, each made under one name and renamed over the last.
+std::vector<LogEntry> Saves(bool victims_closed) {
   std::vector<LogEntry> stretch;
   for (uint64_t file = 100; file <= 200; file += 2) {
     LogEntry& make = stretch.emplace_back();
@@ -172,16 +174,29 @@ TEST(Cancel, LeavesOnlyTheLastOfManyFilesThatReplaceEachOther) {
     LogEntry replace;
     replace.set_subject(file);
     replace.set_victim(file - 2);
-    replace.set_victim_closed(true);
+    replace.set_victim_closed(victims_closed);
     wire::Mutation::Rename& rename = *replace.mutable_mutation()->mutable_rename();
     *rename.mutable_from() = *rename.mutable_to() = temporary;
     rename.mutable_to()->set_name("f");
     stretch.push_back(replace);
   }
-  const std::vector<LogEntry> kept = Cancel(stretch);
+  return stretch;
+}
+
+TEST(Cancel, LeavesOnlyTheLastOfManyFilesThatReplaceEachOther) {
+  const std::vector<LogEntry> kept = Cancel(Saves(/*victims_closed=*/true));
   ASSERT_EQ(kept.size(), 2);
   EXPECT_EQ(kept[1].subject(), 200);
   EXPECT_EQ(kept[1].victim(), 98);
+}
+
+TEST(Stretch, IsCutByTheFlushesThatItNeeds) {
+  EXPECT_EQ(CutStretch(Saves(/*victims_closed=*/true), 128).length, 102);
+  const Stretch costly = CutStretch(Saves(/*victims_closed=*/false), 128);
+  EXPECT_EQ(costly.length, 7);
+  EXPECT_EQ(costly.names.entries_size(), 7);
+  EXPECT_EQ(costly.cost, 7 + (6 * 16));
+  EXPECT_EQ(CutStretch(Saves(/*victims_closed=*/false), 0).length, 1);
 }
 
 }  // namespace

@@ -323,6 +323,17 @@ TEST(PeerLimitsTest, GuessesWaitForRequests) {
   EXPECT_EQ(peer.caller.heard.front().answer().id(), request);
 }
 
+TEST(PeerLimitsTest, ARenewalOvertakesWhatWaits) {
+  Rig rig;
+  Speaker peer(rig, "");
+  peer.caller.heard.clear();
+  for (int i = 0; i < 500; ++i) peer.Request("barrier {}");
+  peer.Say("renew { sent_ns: 7 }");
+  rig.Settle();
+  ASSERT_EQ(peer.caller.heard.size(), 501U);
+  EXPECT_EQ(peer.caller.heard.front().renewed().sent_ns(), 7U);
+}
+
 TEST(PeerLimitsTest, FetchesPastTheLimitWaitTheirTurn) {
   Rig rig({.reads = 2});
   Speaker peer(rig, "");

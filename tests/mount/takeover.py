@@ -32,8 +32,7 @@ def take_over_under_load(active, standby, end_active):
         (a / "unlinked").unlink()
         a.flush()
         times = os.fstat(dirty).st_mtime_ns
-        # The first turn waits for the other site's whole name log, which is slow on a cluster.
-        await_rounds(contests, 2, seconds=300)
+        await_rounds(contests, 2)
         with opened(a / "pending") as pending:
             os.write(pending, b"only at the site")
             end_active()

@@ -181,7 +181,7 @@ class Contest:
         return self._cluster.scratch / f"{self.name}-at-{site.name}.{suffix}"
 
 
-def await_rounds(contests, more, seconds=90):
+def await_rounds(contests, more):
     from harness import wait_until  # Here, since the workers need no pytest.
 
     goals = [(contest, {site: done + more for site, done in contest.rounds().items()})
@@ -193,7 +193,7 @@ def await_rounds(contests, more, seconds=90):
             return (sum(ahead) if contest.name == "sqlite" else min(ahead)) >= 0
 
         try:
-            wait_until(reached, f"each site's turn at {contest.name}", seconds)
+            wait_until(reached, f"each site's turn at {contest.name}", 90)
         except AssertionError:
             print(f"wanted {goal}, have {contest.rounds()}", contest.statuses(), sep="\n")
             raise

@@ -67,6 +67,10 @@ const wire::Name* NameRemoved(const wire::Mutation& mutation);
 // Every file and directory that an entry of a name log touches, each once and in order of id.
 std::vector<FileId> Touched(const wire::Names::Entry& entry);
 
+// The origin applies a stretch of the log in groups, each of which it can redo after a crash. This
+// is where the one that starts at `begin` ends.
+int GroupEnd(const wire::Names& names, int begin);
+
 // A hidden folder of the export, in its root. No site can see it or take its name.
 inline const std::string kHiddenFolder = ".nearfs-unlinked";
 
