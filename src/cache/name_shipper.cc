@@ -37,7 +37,7 @@ std::optional<FileId> NameShipper::Fill(wire::Batch& batch) {
   if (readiness == Readiness::kNeedsData) return FileId{entries[0].subject()};
   if (readiness == Readiness::kWait) return std::nullopt;
   const size_t most_cost = window_.stretch_cost();
-  const size_t most = std::min(most_cost * entries_per_cost_, kLongestStretch);
+  const size_t most = std::min(most_cost * reach_, kLongestStretch);
   while (readiness == Readiness::kReady && entries.size() < most) {
     // Read in growing steps, as a run of such renames cuts every stretch short.
     const size_t step = std::min(entries.size() * 2, most - entries.size());
@@ -50,7 +50,11 @@ std::optional<FileId> NameShipper::Fill(wire::Batch& batch) {
     }
   }
   Stretch stretch = CutStretch(entries, most_cost);
-  entries_per_cost_ = std::max<size_t>(stretch.length / std::max<size_t>(stretch.cost, 1), 1);
+  if (stretch.length < entries.size()) {
+    reach_ = std::max<size_t>(stretch.length / most_cost, 1);
+  } else if (stretch.length == most && stretch.cost < most && most < kLongestStretch) {
+    reach_ *= 2;
+  }
 
   wire::Names& names = *batch.mutable_names() = std::move(stretch.names);
   names.set_after(std::exchange(cursor_, names.through()));

@@ -88,7 +88,7 @@ class NameShipper {
   // the log is empty, such renames wait for their data to be acknowledged.
   bool careful_ = false;
   bool draining_ = false;
-  size_t entries_per_cost_ = 1;  // In the last stretch. More than one if most of it cancelled.
+  size_t reach_ = 1;  // Entries to read for each unit of cost. It grows while they cancel.
   std::vector<Waiter> waiters_;
   std::deque<Error> refusals_;  // The latest, for status.
 };
