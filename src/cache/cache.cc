@@ -91,6 +91,7 @@ class Engine final : public Cache, public CacheEndpoint {
           done(flushed ? Fail(EBUSY, "the origin has refused this mount") : flushed);
           return;
         }
+        core_.grants.Leave();
         core_.recalls.ReturnAllXlds([this, done, flushed] {
           core_.listings.Save(Duration());
           TrimLog([this, done, flushed] {

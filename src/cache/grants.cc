@@ -34,7 +34,9 @@ void Grants::Apply(const wire::Grant& grant, const wire::Request& request,
     ApplyUnderXld(node, grant, request, answer);
   } else {
     Describe(node, grant, request, answer);
-    if (grant.fresh()) {
+    if (grant.fresh() && leaving_ && grant.level() == wire::LEVEL_EXCLUSIVE) {
+      Disown(node, grant);
+    } else if (grant.fresh()) {
       node.removed = false;  // The origin may have refused its removal, or been restored.
       Delegate(node, grant);
       node.delegation.guessed = request.acquire().guess();

@@ -21,6 +21,10 @@ class Grants {
   // Whether this mount has ever used a file that the origin kept after its last unlink.
   bool seen_parked() const { return seen_parked_; }
 
+  // Takes no new XLD from now on. The session's end would void it, and its label would outlast
+  // that.
+  void Leave() { leaving_ = true; }
+
  private:
   void Apply(const wire::Grant& grant, const wire::Request& request, const wire::Answer& answer);
   void Disown(Node& node, const wire::Grant& grant);
@@ -39,6 +43,7 @@ class Grants {
   Recalls& recalls_;
   WriteBack& write_back_;
   size_t names_added_ = 0;
+  bool leaving_ = false;
   bool seen_parked_ = false;
 };
 

@@ -134,6 +134,21 @@ def test_a_state_folder_may_have_a_long_path(cluster):
     assert origin.status()["state_folder"] == str(origin.state)
 
 
+def test_an_xld_that_arrives_during_an_unmount_is_held_by_nobody(cluster, origin):
+    (origin / "file").touch()
+    site = origin.site("a", rtt_ms=800)
+    (site / "file").stat()
+    writer = cluster.spawn("touch", site / "file")
+    wait_until(lambda: "the XLD" in [w["waits_for"] for w in site.status()["waiters"]], "the ask")
+    writer.kill()
+    writer.wait(30)
+    site.unmount()
+    assert origin.xlds() == []
+    site.link.cut()
+    site.mount("--offline", "stale")
+    assert site.status()["xlds"] == 0
+
+
 def test_flush_waits_through_an_outage_and_says_so(cluster, origin):
     site = origin.site("a", rtt_ms=0)
     leave_pending(site, "file", b"patience")
