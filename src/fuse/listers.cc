@@ -57,7 +57,7 @@ bool Listers::Lister::HasMovedOn() {
   const Activity now = ActivityOf(thread);
   if (!first_cpu_ticks) first_cpu_ticks = now.cpu_ticks;
   // Most faults sleep uninterruptibly, but not those that wait for another FUSE daemon's answer.
-  const bool busy = now.state == 'R' || now.state == 'D' || SleepsInListing(thread);
+  const bool busy = now.state == 'R' || now.state == 'D' || MayBeListing(thread);
   return !busy || now.cpu_ticks >= *first_cpu_ticks + kTicksOfAListing ||
          SystemClock().Now() >= answered + kLongestListing;
 }

@@ -52,8 +52,9 @@ Activity ActivityOf(uint32_t thread) {
   return parsed ? Activity{.state = fields[0][0], .cpu_ticks = user + system} : Activity{};
 }
 
-bool SleepsInListing(uint32_t thread) {
-  return ReadProc(thread, "syscall").starts_with(fmt::format("{} ", SYS_getdents64));
+bool MayBeListing(uint32_t thread) {
+  const std::string call = ReadProc(thread, "syscall");
+  return call.starts_with("running") || call.starts_with(fmt::format("{} ", SYS_getdents64));
 }
 
 bool IsBeingKilled(uint32_t thread) {

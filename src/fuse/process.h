@@ -14,8 +14,8 @@ struct Activity {
 
 Activity ActivityOf(uint32_t thread);
 
-// Whether the thread sleeps in a call that lists a directory. False if there is no way to tell.
-bool SleepsInListing(uint32_t thread);
+// Whether the thread runs, or sleeps in a call that lists a directory. False if /proc will not say.
+bool MayBeListing(uint32_t thread);
 
 // Whether the thread has a signal pending that will end it. True if there is no way to tell.
 bool IsBeingKilled(uint32_t thread);

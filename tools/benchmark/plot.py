@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM = 680, 360, 70, 130, 20, 50
+LINE_HEIGHT = 14
 COLOURS = ("#555555", "#1b6ec2", "#d9480f", "#2b8a3e", "#862e9c", "#e67700", "#0b7285")
 
 
@@ -47,10 +48,13 @@ def draw(lines: dict[str, dict[int, float]]) -> str:
             text(LEFT - 8, y(ms) + 4, f"{ms:g} ms", "end"),
         ]
     parts += [text(x(size), HEIGHT - BOTTOM + 18, size_label(size), "middle") for size in sizes]
-    for colour, (name, line) in zip(COLOURS, lines.items()):
+    label_y = math.inf
+    by_last_time = sorted(lines.items(), key=lambda named: named[1][sizes[-1]])
+    for colour, (name, line) in zip(COLOURS, by_last_time):
+        label_y = min(y(line[sizes[-1]]) + 4, label_y - LINE_HEIGHT)
         points = " ".join(f"{x(size):.0f},{y(ms):.0f}" for size, ms in line.items())
         parts += [
             f'<polyline points="{points}" fill="none" stroke="{colour}" stroke-width="2"/>',
-            text(WIDTH - RIGHT + 8, y(line[sizes[-1]]) + 4, name, "start", colour),
+            text(WIDTH - RIGHT + 8, label_y, name, "start", colour),
         ]
     return "\n".join([*parts, "</svg>\n"])
